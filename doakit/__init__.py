@@ -8,15 +8,21 @@ if TYPE_CHECKING:
     from doakit.doa import Estimator, Result, estimate
     from doakit.errors import DoakitError
     from doakit.frame import Frame
+    from doakit.notices import Notice
+    from doakit.observation import Observation
+    from doakit.response import Response
 
 __version__ = "0.1.0"
-__all__ = ["Array", "DoakitError", "Estimator", "Frame", "Result", "estimate"]
+__all__ = ["Array", "DoakitError", "Estimator", "Frame", "Notice", "Observation", "Response", "Result", "estimate"]
 
 _HOMES = {
     "Array": "array",
     "DoakitError": "errors",
     "Estimator": "doa",
     "Frame": "frame",
+    "Notice": "notices",
+    "Observation": "observation",
+    "Response": "response",
     "Result": "doa",
     "estimate": "doa",
 }

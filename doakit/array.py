@@ -1,7 +1,7 @@
 """Array geometry: positions, steering vectors, and the directions that an array cannot tell apart."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral, Real
 from operator import add, mul
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from doakit.errors import InputError
+from doakit.response import Response, direction, plane_wave
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_ELEMENTS = 4096
@@ -18,7 +19,7 @@ MAX_ELEMENTS = 4096
 _APERTURE_LIMITS = (0.01, 10_000.0)  # wavelengths; outside them a unit has been mistaken
 _FLAT = 2e-3  # wavelengths by which an element may leave a line or plane that it still counts as lying in
 _EVEN = 2e-4  # wavelengths by which an element may leave an equally spaced grid
-_SAME_RESPONSE = 0.9995  # correlation of two steering vectors above which the directions are aliases
+SAME_RESPONSE = 0.9995  # correlation of two steering vectors above which the directions are aliases
 
 
 def wrap(degrees: ArrayLike) -> np.ndarray:
@@ -33,28 +34,27 @@ def within(azimuth: ArrayLike, sector: tuple[float, float], margin: ArrayLike = 
     )
 
 
-def direction(azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> np.ndarray:
-    """Unit vectors, (3, ...), that point at the given directions in degrees."""
-    az, el = np.broadcast_arrays(np.radians(azimuth), np.radians(elevation))
-    return np.stack([np.cos(el) * np.cos(az), np.cos(el) * np.sin(az), np.sin(el)])
-
-
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Array:
-    """Isotropic elements at fixed positions.
+    """Elements at fixed positions.
 
     Args:
         positions: In wavelengths: (M,) along y, (M, 2) in the xy plane, or (M, 3). Stored as (M, 3).
         frequency: The frequency in Hz at which those wavelengths hold, if known.
+        response: What the elements receive. By default the plane wave itself, as isotropic elements would.
     """
 
     positions: np.ndarray
     frequency: float | None
+    response: Response
 
-    def __init__(self, positions: ArrayLike, frequency: float | None = None) -> None:
+    def __init__(self, positions: ArrayLike, frequency: float | None = None, response: Response | None = None) -> None:
         object.__setattr__(self, "positions", _as_xyz(positions))
         object.__setattr__(self, "frequency", None if frequency is None else _positive(frequency, "frequency"))
+        object.__setattr__(self, "response", response or Response(self.positions, self.frequency))
         self.positions.flags.writeable = False
+        if len(self.response) != len(self):
+            raise InputError(f"The response has {len(self.response)} channels and the array {len(self)} elements.")
         if not _APERTURE_LIMITS[0] <= self.aperture <= _APERTURE_LIMITS[1]:
             width = np.format_float_positional(self.aperture, precision=2, fractional=False, trim="-")
             at = "" if self.frequency is None else f" at {self.frequency:g} Hz"
@@ -102,13 +102,16 @@ class Array:
 
     def at_frequency(self, frequency: float) -> Self:
         """The same hardware at another frequency. An array without a frequency keeps its positions and gains one."""
-        if self.frequency is None or self.frequency == frequency:
-            return type(self)(self.positions, frequency)
-        return self.from_metres(self.metres, frequency)
+        if self.frequency == _positive(frequency, "frequency"):
+            return self
+        scale = frequency / (self.frequency or frequency)
+        return type(self)(self.positions * scale, frequency, self.response.at_frequency(frequency))
 
     def centred(self) -> Self:
         """The same array with the midpoint of its extent on the origin."""
-        return type(self)(self.positions - (self.positions.min(0) + self.positions.max(0)) / 2, self.frequency)
+        middle = (self.positions.min(0) + self.positions.max(0)) / 2
+        moved = replace(self.response, positions=self.response.positions - middle)
+        return type(self)(self.positions - middle, self.frequency, moved)
 
     def subset(self, elements: ArrayLike) -> Self:
         """The elements with the given numbers, in the given order."""
@@ -116,11 +119,26 @@ class Array:
         valid = chosen.ndim == 1 and chosen.dtype.kind in "iu" and bool(np.all((chosen >= 0) & (chosen < len(self))))
         if not valid or len(np.unique(chosen)) < len(chosen):
             raise InputError(f"Choose distinct elements from 0 to {len(self) - 1}; got {chosen.tolist()}.")
-        return type(self)(self.positions[chosen], self.frequency)
+        return type(self)(self.positions[chosen], self.frequency, self.response.subset(chosen))
+
+    def transformed(self, matrix: ArrayLike) -> Self:
+        """The array that receives C a where this one receives a, for an (M, M) matrix C such as its coupling."""
+        return type(self)(self.positions, self.frequency, self.response.transformed(matrix))
 
     def steering(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> np.ndarray:
-        """a = exp(+j 2π p·u) for directions in degrees: (M,) for one, (M, ...) for many."""
-        return np.exp(2j * np.pi * np.tensordot(self.positions, direction(azimuth, elevation), 1))
+        """The response, ideally exp(+j 2π p·u), for directions in degrees: (M,) for one, (M, ...) for many."""
+        return self.response.steering(azimuth, elevation)
+
+    @property
+    def ideal(self) -> bool:
+        """Whether the elements are isotropic and uncoupled."""
+        return self.response.ideal
+
+    @cached_property
+    def fingerprint(self) -> tuple[object, ...]:
+        """Equal for arrays that respond alike, which their positions alone do not show."""
+        matrix = self.response.matrix
+        return self.positions.tobytes(), self.response.gains, None if matrix is None else matrix.tobytes()
 
     @cached_property
     def aperture(self) -> float:
@@ -214,11 +232,16 @@ class Array:
         angles = sorted(
             (math.atan2(y if abs(y) > 1e-12 else 0.0, x), math.atan2(z, math.hypot(x, y))) for x, y, z in found[1:]
         )
-        return np.degrees(angles).reshape(-1, 2) + 0.0
+        aliases = np.degrees(angles).reshape(-1, 2) + 0.0
+        if self.response.gains is None:
+            return aliases
+        own, others = self.steering(azimuth, elevation), self.steering(*aliases.T)
+        lengths = np.linalg.norm(own) * np.linalg.norm(others, axis=0)
+        return aliases[np.abs(own.conj() @ others) > SAME_RESPONSE * lengths]
 
     def _alike(self, change: np.ndarray) -> bool:
         """Whether a change of the direction cosines along `_basis` leaves the response as it was."""
-        return bool(abs(np.exp(2j * np.pi * self._places @ change).mean()) >= _SAME_RESPONSE)
+        return bool(abs(plane_wave(self._places, change).mean()) >= SAME_RESPONSE)
 
 
 def _as_xyz(positions: ArrayLike) -> np.ndarray:
@@ -272,4 +295,4 @@ def _grating_shifts(points: np.ndarray) -> np.ndarray:
     cycles = np.indices(2 * reach + 1).reshape(len(basis), -1).T - reach
     shifts = np.linalg.solve(np.array(basis), cycles.T).T
     shifts = shifts[np.linalg.norm(shifts, axis=1) <= 2.02]
-    return shifts[np.abs(np.exp(2j * np.pi * shifts @ points.T).mean(axis=1)) >= _SAME_RESPONSE]
+    return shifts[np.abs(plane_wave(points, shifts.T).mean(axis=0)) >= SAME_RESPONSE]

@@ -1,6 +1,5 @@
 """The exception tree, and helpers for the messages that recur."""
 
-import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from importlib import import_module
@@ -27,13 +26,6 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     known = list(known)
     nearest = get_close_matches(name.lower(), known, n=1)
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from {', '.join(known)}."
-
-
-def gist(message: str) -> str:
-    """A warning without the figures that change from frame to frame, by which its repeats are known."""
-    measured = r"(?:[-−]?\d[\d,]*\.\d+°?(?:, | or )?)+"
-    counted = r"\d[\d,]*(?= (?:of \d+ )?(?:samples|bytes))|(?<=sample )\d+"
-    return re.sub(f"{measured}|{counted}", "…", message)
 
 
 def look_up(registry: Mapping[str, Entry], name: str, kind: str) -> Entry:

@@ -39,3 +39,8 @@ class Frame:
     def length(self) -> int:
         """Samples per channel."""
         return int(self.samples.shape[1])
+
+    @property
+    def tuning(self) -> tuple[object, ...]:
+        """Equal for frames whose samples may be put together."""
+        return self.channels, self.sample_rate, self.frequency, self.array and self.array.fingerprint

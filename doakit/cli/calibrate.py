@@ -4,18 +4,19 @@ import shutil
 from pathlib import Path
 from typing import Annotated
 
-from typer import Context, Option
+from typer import Option
 
-from doakit.cli import options as shared
-from doakit.cli import source_options as live
+from doakit.cli import sources
+from doakit.cli.groups import SourceArgument, SourceOptions
+from doakit.cli.options import JsonOption, OverwriteOption, parse_angles
 from doakit.cli.output import note, print_json, print_table
 from doakit.cli.outputs import check_outputs
 from doakit.errors import InputError
 
 
 def run(
-    context: Context,
-    source: live.SourceArgument,
+    source: SourceArgument,
+    radio_options: Annotated[SourceOptions, "calibration"],
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="JSON", help="By default the rig's file, or calibration.json.")
     ] = None,
@@ -24,34 +25,21 @@ def run(
         Option(metavar="LIST", help="Directions of the sources on the air, such as -20,25. Without it: a common feed."),
     ] = None,
     samples: Annotated[int, Option(metavar="N", min=1, max=2**24, help="Samples per channel to use.")] = 262_144,
-    array: shared.ArrayOption = None,
-    frequency: shared.FrequencyOption = None,
-    frame: shared.FrameOption = None,
-    channels: shared.ChannelsOption = None,
-    conjugate: shared.ConjugateOption = False,
-    address: live.AddressOption = None,
-    radio: live.RadioOption = None,
-    sample_rate: live.SampleRateOption = None,
-    gain: live.GainOption = None,
-    channel_count: live.ChannelCountOption = None,
-    key: live.KeyOption = None,
-    no_layout_check: live.TrustOption = False,
-    timeout: live.TimeoutOption = None,
-    overwrite: shared.OverwriteOption = False,
-    json: shared.JsonOption = False,
+    overwrite: OverwriteOption = False,
+    json: JsonOption = False,
 ) -> None:
     """Measure gain, phase and delay of each channel, from a common feed or a source at a known angle."""
     from doakit.files.atomic import replacing
     from doakit.hw import calibrate
 
-    rig = live.rig_from(context.params)
+    rig = radio_options.rig(source)
     path = output or (rig.calibration if isinstance(rig.calibration, Path) else Path("calibration.json"))
     if path.suffix.lower() != ".json":
         raise InputError(f"Cannot write the calibration {path}. Name a .json file in a folder that exists.")
     backup = path.with_suffix(".previous.json")
-    check_outputs([path, backup], live.rig_files(rig), ours=None if overwrite else _holds_calibration)
-    angles = shared.parse_angles(",".join(azimuth) if azimuth else None, "--azimuth")
-    with live.opened(rig, live.Warnings(), calibration="none", retry=10 if rig.retry is None else None) as frames:
+    angles = parse_angles(",".join(azimuth) if azimuth else None, "--azimuth")
+    with sources.opened(rig, sources.Warnings(), calibration="none", retry=10 if rig.retry is None else None) as frames:
+        check_outputs([path, backup], sources.files_of(frames), ours=None if overwrite else _holds_calibration)
         calibration = calibrate(frames, azimuth=angles, samples=samples)
     if replaced := path.exists():
         with replacing(backup) as draft:

@@ -1,17 +1,18 @@
 """`doakit compare`: a full array against reduced ones."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from doakit.cli import options as shared
-from doakit.cli.output import note, print_json, progress, warn
+from doakit.cli.groups import EstimatorOptions, SignalOptions, SourceArgument, SourceOptions
+from doakit.cli.output import print_json, progress, warn
 from doakit.cli.outputs import check_outputs
+from doakit.cli.sources import opened
 from doakit.cli.study_options import (
     CompensateOption,
-    ForwardBackwardOption,
-    SmoothingOption,
     ToleranceOption,
     named_files,
     print_figures,
@@ -23,11 +24,13 @@ if TYPE_CHECKING:
     from doakit.study import Comparison
 
 _PATTERN_TOLERANCE = 1e-3
-_OBSERVED = "For a recording or a radio"
 
 
 def run(
-    source: Annotated[str, Argument(metavar="SOURCE", help="A scenario, a recording, a rig file or an address.")],
+    source: SourceArgument,
+    radio_options: SourceOptions,
+    signal: Annotated[SignalOptions, "squelch"],
+    estimator: EstimatorOptions,
     design: Annotated[
         list[str] | None, Option(metavar="DESIGN.json", help="A design, or an array such as ula:8:0.5. Repeatable.")
     ] = None,
@@ -37,58 +40,38 @@ def run(
     channels: Annotated[
         list[str] | None, Option(metavar="LIST", help="A subset of the channels, such as 0-3,6. Repeatable.")
     ] = None,
-    array: shared.ArrayOption = None,
-    method: Annotated[
-        str | None, Option(metavar="M", help="The estimator. By default the scenario's, or auto.")
-    ] = None,
-    search: shared.SearchOption = None,
-    forward_backward: ForwardBackwardOption = False,
-    smoothing: SmoothingOption = None,
     compensate: CompensateOption = False,
     tolerance: ToleranceOption = 2.5,
-    frame: shared.FrameOption = None,
     trials: Annotated[int, Option("--trials", "--frames", metavar="N", min=1, help="Frames to score.")] = 200,
     seconds: Annotated[float, Option(metavar="S", help="How long to time for.")] = 2.0,
-    threads: Annotated[int, Option(metavar="N", min=1, help="Threads for every array's estimator.")] = 1,
     seed: shared.SeedOption = None,
-    truth: Annotated[
-        str | None, Option(metavar="LIST", help="The true azimuths, such as -20,25.", rich_help_panel=_OBSERVED)
-    ] = None,
-    sources: Annotated[int | None, Option(metavar="N", min=1, help="How many.", rich_help_panel=_OBSERVED)] = None,
-    address: Annotated[
-        str | None, Option("--address", metavar="ADDRESS", help="As for stream.", rich_help_panel=_OBSERVED)
-    ] = None,
-    calibration: Annotated[str | None, Option(metavar="FILE", help="As for stream.", rich_help_panel=_OBSERVED)] = None,
-    radio: Annotated[str | None, Option(metavar="NAME", help="As for stream.", rich_help_panel=_OBSERVED)] = None,
-    conjugate: Annotated[bool, Option("--conjugate", help="As for estimate.", rich_help_panel=_OBSERVED)] = False,
-    frequency: shared.FrequencyOption = None,
+    truth: Annotated[str | None, Option(metavar="LIST", help="A recording's or radio's true azimuths: -20,25.")] = None,
     report: shared.ReportOption = None,
     json: shared.JsonOption = False,
 ) -> None:
     """Measure what reduced arrays save in time and data, and what they cost, against the full one."""
     from doakit import study
     from doakit.files import load_array, parse_frequency
-    from doakit.hw import is_live, open_source
-    from doakit.hw.band import narrow
+    from doakit.hw import is_live
     from doakit.view.comparison import comparison_section
     from doakit.view.report import write_report
 
-    check_outputs([report], named_files(source, array, address, calibration, design))
-    carrier = None if frequency is None else parse_frequency(frequency)
+    check_outputs([report], named_files(source, asdict(radio_options), asdict(estimator), design))
+    carrier = None if radio_options.frequency is None else parse_frequency(radio_options.frequency)
     subsets: dict[str, Any] = {f"channels {text}": shared.parse_channels(text) for text in channels or ()}
-    terms: dict[str, Any] = {"trials": trials, "seconds": seconds, "threads": threads, "tolerance": tolerance}
-    terms |= {"search": shared.parse_range(search), "forward_backward": forward_backward, "smoothing": smoothing}
-    terms |= {"compensate": compensate}
-    rig: dict[str, Any] = {
-        "address": address,
-        "calibration": calibration,
-        "radio": radio,
-        "conjugate": conjugate or None,
-    }
+    terms = estimator.given()
+    terms |= {"trials": trials, "seconds": seconds, "tolerance": tolerance, "compensate": compensate}
 
-    if source.lower().endswith(".toml") and not is_live(source):
-        _refuse("a scenario", truth=truth, sources=sources, **rig)
-        scenario = _scenario(source, array, frequency=carrier, method=method, samples=frame, seed=seed)
+    if source[0].lower().endswith(".toml") and not is_live(source[0]):
+        keys = asdict(radio_options)
+        changes = {"method": terms.pop("method", None), "seed": seed}
+        changes |= {
+            "samples": keys.pop("frame"),
+            "sample_rate": keys.pop("sample_rate"),
+            "frequency": keys.pop("frequency"),
+        }
+        scenario = _scenario(source[0], keys.pop("array"), **changes)
+        _refuse("a scenario", truth=truth, sources=estimator.sources, **keys, **asdict(signal))
         reductions = _labelled(design or []) | subsets
         reductions |= _by_ge_pso(scenario, elements or ([] if reductions else [None]))
         with progress("Trials") as advance:
@@ -98,17 +81,14 @@ def run(
         reductions = {label: load_array(spec, frequency=carrier) for label, spec in _labelled(design or []).items()}
         if not reductions and not subsets:
             raise InputError("Say which channels to hold against all of them, such as --channels 0,1,2.")
-        terms |= {"method": method or "auto", "sources": sources, "truth": shared.parse_angles(truth, "--truth")}
-        rig |= {"array": array, "frame": frame, "frequency": carrier}
-        with open_source(source, notify=warn, **rig) as opened, progress("Frames") as advance:
-            for remark in opened.notes:
-                note(remark)
-            frames = (narrow(frame, opened.rig) for frame in opened)
+        terms["truth"] = shared.parse_angles(truth, "--truth")
+        with opened(radio_options.rig(source, signal), warn) as samples, progress("Frames") as advance:
+            frames = map(samples.rig.band.chosen_from, samples)
             comparison = study.compare_frames(frames, reductions | subsets, progress=advance, **terms)
 
     if report:
         sections = {"Full against reduced": comparison_section(comparison)}
-        write_report(report, f"Comparison on {Path(source).name}", sections, comparison.settings)
+        write_report(report, f"Comparison on {Path(source[0]).name}", sections, comparison.settings)
     show(comparison, json)
 
 
@@ -153,5 +133,5 @@ def _labelled(designs: list[str]) -> dict[str, Any]:
 
 def _refuse(kind: str, **given: Any) -> None:
     for name, value in given.items():
-        if value is not None:
-            raise InputError(f"--{name} does not apply to {kind}. Leave it out.")
+        if value is not None and value is not False:
+            raise InputError(f"--{name.replace('_', '-')} does not apply to {kind}. Leave it out.")

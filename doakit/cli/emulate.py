@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from doakit.cli.options import JsonOption, SeedOption
+from doakit.cli.options import JsonOption, SeedOption, panel_option
 from doakit.cli.output import print_json
-from doakit.cli.source_options import SecondsOption, Warnings, panel_option, running_live
+from doakit.cli.sources import SecondsOption, Warnings, running_live
 from doakit.errors import InputError
 
 _FAULTS = "Flaws and faults"

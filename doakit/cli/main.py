@@ -11,6 +11,7 @@ import typer
 from typer.core import TyperCommand
 
 from doakit import __version__
+from doakit.cli.groups import flattened
 from doakit.errors import DoakitError
 
 COMMANDS = ("demo", "synth", "simulate", "estimate", "compare", "sweep", "stream", "record", "calibrate", "emulate")
@@ -27,7 +28,7 @@ class _Command(TyperCommand):
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _name in COMMANDS:
-    app.command(_name, cls=_Command)(import_module(f"doakit.cli.{_name}").run)
+    app.command(_name, cls=_Command)(flattened(import_module(f"doakit.cli.{_name}").run))
 
 
 def _print_version(wanted: bool) -> None:

@@ -13,37 +13,11 @@ def panel_option(panel: str, name: str, metavar: str | None, text: str, least: i
     return Option(*name.split(), metavar=metavar, help=text, min=least, rich_help_panel=panel)
 
 
-TUNING = "Tuning the estimator"
-
 ArrayOption = Annotated[
     str | None,
     Option("--array", metavar="A", help="ula:12:0.5, uca:5:0.3, ula:4:79.35mm, a design file or a table of positions."),
 ]
 FrequencyOption = Annotated[str | None, Option("--frequency", metavar="F", help="The carrier, such as 433.92MHz.")]
-MethodOption = Annotated[
-    str, Option("--method", metavar="M", help="The estimator: auto, music, mv-svd, ml, esprit, capon and others.")
-]
-SourcesOption = Annotated[
-    int | None, Option("--sources", metavar="N", help="How many sources there are. By default they are counted.")
-]
-SearchOption = Annotated[
-    str | None, Option("--search", metavar="LO:HI", help="Azimuths to search. By default the unambiguous sector.")
-]
-SmoothingOption = Annotated[
-    int | None, panel_option(TUNING, "--smoothing", "L", "Smooth over subarrays of L elements.")
-]
-ForwardBackwardOption = Annotated[
-    bool, panel_option(TUNING, "--forward-backward", None, "Average forwards and backwards.")
-]
-CountingOption = Annotated[str, panel_option(TUNING, "--counting", "C", "How to count: auto, mdl or aic.")]
-CouplingOption = Annotated[
-    str | None, panel_option(TUNING, "--coupling", "MODEL", "Undo coupling: dipoles, or a Touchstone file.")
-]
-FrameOption = Annotated[int | None, Option("--frame", metavar="SAMPLES", min=1, help="Samples per channel and frame.")]
-ChannelsOption = Annotated[
-    str | None, Option("--channels", metavar="LIST", help="Channels to use, in element order, such as 2,3,0,1 or 0-15.")
-]
-ConjugateOption = Annotated[bool, Option("--conjugate", help="Conjugate the samples, for the opposite phase sign.")]
 SeedOption = Annotated[int | None, Option("--seed", metavar="S", min=0, help="Seed of the random numbers.")]
 JsonOption = Annotated[bool, Option("--json", help="Print JSON in place of a table.")]
 OverwriteOption = Annotated[bool, Option("--overwrite", help="Replace a file that the command could not make again.")]

@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 
 _PIPED_WIDTH = 120
 
-ForwardBackwardOption = Annotated[bool, Option("--forward-backward", help="Use forward-backward averaging.")]
-SmoothingOption = Annotated[int | None, Option("--smoothing", metavar="L", help="Smooth over subarrays this long.")]
 CompensateOption = Annotated[bool, Option("--compensate", help="Tell the estimator the scenario's coupling.")]
 ToleranceOption = Annotated[
     float, Option("--tolerance", metavar="DEGREES", help="The largest error with which a source counts as found.")

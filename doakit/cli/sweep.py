@@ -7,13 +7,12 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from doakit.cli.options import JsonOption, ReportOption, SearchOption, SeedOption, parse_range
+from doakit.cli.groups import EstimatorOptions
+from doakit.cli.options import JsonOption, ReportOption, SeedOption
 from doakit.cli.output import note, print_json, progress, warn
 from doakit.cli.outputs import check_outputs
 from doakit.cli.study_options import (
     CompensateOption,
-    ForwardBackwardOption,
-    SmoothingOption,
     ToleranceOption,
     named_files,
     print_figures,
@@ -30,6 +29,7 @@ def _axis(flag: str, meaning: str, metavar: str = "VALUES") -> Any:
 
 def run(
     scenario: Annotated[Path, Argument(metavar="SCENARIO.toml", help="The scene, or saved results to show or finish.")],
+    estimator: Annotated[EstimatorOptions, "sources", "threads"],
     array: Annotated[list[str] | None, _axis("--array", "An array or a design file. Repeat it for more.", "A")] = None,
     method: Annotated[list[str] | None, _axis("--method", "Estimators, such as music,auto.", "NAMES")] = None,
     snr: Annotated[list[str] | None, _axis("--snr", "dB.")] = None,
@@ -44,10 +44,6 @@ def run(
     counted: Annotated[
         int | None, Option(metavar="N", min=0, help="Trials run again, left to count the sources.", show_default="1000")
     ] = None,
-    counting: Annotated[str, Option(metavar="RULE", help="How to count: auto, mdl or aic.")] = "auto",
-    search: SearchOption = None,
-    forward_backward: ForwardBackwardOption = False,
-    smoothing: SmoothingOption = None,
     compensate: CompensateOption = False,
     tolerance: ToleranceOption = 2.5,
     seed: SeedOption = None,
@@ -74,8 +70,7 @@ def run(
     lists |= {"position_error": position_error}
     over = {name: parse_values(name, ",".join(texts)) for name, texts in lists.items() if texts}
     over |= {"array": list(array)} if array else {}
-    options: dict[str, Any] = {"search": parse_range(search), "smoothing": smoothing, "tolerance": tolerance}
-    options |= {"forward_backward": forward_backward, "compensate": compensate, "counting": counting.lower()}
+    options = estimator.given() | {"tolerance": tolerance, "compensate": compensate}
 
     if journal.holds_results(scenario):
         if (

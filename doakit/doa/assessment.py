@@ -1,82 +1,102 @@
-"""Error bars, powers and doubts for found directions, under each model of the sources."""
+"""Error bars, powers and figures of the fit for found directions, under each model of the sources."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from doakit.doa.bounds import as_real, whitened_jacobian
-from doakit.doa.kernels import assess as kernel
 from doakit.doa.search import Search
-from doakit.doa.subspace import Subspace, thresholds
+from doakit.doa.subspace import Eigensystem, thresholds, too_few
+from doakit.kernels.assess import FOUND, LEFT_OUT, MISFIT, WEAKEST, assess
+
+DETECTABLE = 12.0  # log likelihood ratio that the best peak of noise alone seldom reaches
+TOLERATED_MISFIT = 0.05  # share of the signal power; phase errors of 13° r.m.s. leave this much unexplained
+
+Assessment = tuple[np.ndarray, np.ndarray]  # per source and per frame, in the rows that the kernel names
 
 
-class Assessment(NamedTuple):
-    """Rows as the kernel names them: per source (6, frames, K), per frame (4, frames), and all frames' doubts."""
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What the sources are taken to be, the misfit that is borne, and what to say when the data contradict it."""
 
-    per_source: np.ndarray
-    per_frame: np.ndarray
-    doubts: int
+    assess: Callable[[Search, Eigensystem, np.ndarray], Assessment]
+    tolerated: float
+    poor_fit: str
+    more_signals: str = "The data hold more independent signals than the sources reported."
 
+    def fits(self, per_frame: np.ndarray, sources: int) -> bool:
+        """Whether in one frame all sources were found, and they account for the data."""
+        figures = per_frame[:, 0]
+        return bool(figures[FOUND] == sources and figures[MISFIT] <= self.tolerated and figures[LEFT_OUT] <= 0.1)
 
-Assess = Callable[[Search, Subspace, np.ndarray], Assessment]
-
-
-def plane_waves(search: Search, data: Subspace, directions: np.ndarray) -> Assessment:
-    """Sources of any correlation."""
-    return _by_kernel(search, search.positions, data, directions, False)
-
-
-def in_phase(search: Search, data: Subspace, directions: np.ndarray) -> Assessment:
-    """Paths of one signal that are in phase, or opposite, at element 0."""
-    return _by_kernel(search, search.positions - search.positions[0], data, directions, True)
+    def is_sure(self, per_frame: np.ndarray, sources: int) -> bool:
+        """Whether they fit, and noise could have made none of them."""
+        return self.fits(per_frame, sources) and per_frame[WEAKEST, 0] >= DETECTABLE
 
 
-def _by_kernel(search: Search, positions: np.ndarray, data: Subspace, directions: np.ndarray, real: bool) -> Assessment:
+def _by_kernel(in_phase: bool, search: Search, data: Eigensystem, directions: np.ndarray) -> Assessment:
+    positions = search.positions - search.positions[0] if in_phase else search.positions
     _, values, vectors, snapshots, _, _ = data
-    limits = thresholds(len(positions), snapshots)
-    wide = True if len(values) > 1 else None
-    return Assessment._make(
-        kernel.assess(positions, search.limits, directions, values, vectors, limits, float(snapshots), real, wide)
+    limits, wide = thresholds(len(positions), snapshots), True if len(values) > 1 else None
+    per_source, per_frame = assess(
+        positions, search.gains, search.limits, directions, values, vectors, limits, float(snapshots), in_phase, wide
     )
+    if in_phase and too_few(len(positions), snapshots):  # the noise is unknown, so a small misfit means nothing
+        per_frame[MISFIT] *= per_frame[MISFIT] > TOLERATED_MISFIT
+    return per_source, per_frame
 
 
-def uncorrelated(search: Search, data: Subspace, directions: np.ndarray) -> Assessment:
+def _uncorrelated(search: Search, data: Eigensystem, directions: np.ndarray) -> Assessment:
     """Independent sources on a line, however many: the same error bar, from the fit of the whole covariance."""
     frames, sources, _ = directions.shape
-    per_source, per_frame = np.full((6, frames, sources), np.nan), np.zeros((4, frames))
+    per_source, per_frame = np.full((6, frames, sources), np.nan), np.zeros((8, frames))
     for frame, sines in enumerate(directions[..., 0]):
         sines = sines[~np.isnan(sines)]
         sines = sines[np.argsort(search.azimuth(sines))]
-        scale = data.values[frame].mean()
-        spread, support, powers, noise, misfit = _fit_powers(
+        scale, level = data.values[frame].mean(), np.zeros(len(sines))
+        spread, ratios, powers, noise, misfit = _fit_powers(
             search, data.covariance[frame] / scale, data.snapshots, sines
         )
         std = np.degrees(np.minimum(spread / np.sqrt(np.maximum(1 - sines**2, 1e-30)), np.sqrt(2 * spread)))
-        level = np.zeros(len(sines))
         per_source[:, frame, : len(sines)] = (
             search.azimuth(sines),
             level,
             std.clip(0, 180),
             level,
             powers * scale,
-            support,
+            ratios,
         )
-        near = np.any((sines - 3 * spread < search.limits[2]) | (sines + 3 * spread > search.limits[3]))
-        doubts = kernel.MISSING * (len(sines) < sources) | kernel.POOR_FIT * bool(misfit) | kernel.NEAR_LIMIT * near
-        per_frame[:, frame] = (
-            noise * scale,
-            misfit,
-            sources,
-            doubts | kernel.WEAK * np.any(support < kernel.WEAK_SUPPORT),
-        )
-    return Assessment(per_source, per_frame, int(np.bitwise_or.reduce(per_frame[kernel.DOUBTS].astype(int))))
+        clearances = np.minimum(sines - search.limits[2], search.limits[3] - sines) / spread
+        least = (figures.min(initial=np.inf) for figures in (ratios, clearances))
+        per_frame[:, frame] = noise * scale, misfit, sources, 0.0, len(sines), np.inf, *least
+    return per_source, per_frame
+
+
+_NOT_IN_PHASE = "The data contradict MV-SVD's assumption that all paths are in phase at element 0"
+
+PLANE_WAVES = Model(
+    partial(_by_kernel, False),
+    TOLERATED_MISFIT,
+    "The sources reported explain the data poorly. Check the count, the calibration, the channel order and the "
+    "geometry.",
+)
+IN_PHASE = Model(
+    partial(_by_kernel, True),
+    0.0,
+    f"{_NOT_IN_PHASE}, or the count is too low. The bearings may be wrong: use auto.",
+    f"{_NOT_IN_PHASE}: they hold independent signals. Use auto.",
+)
+UNCORRELATED = Model(
+    _uncorrelated, 0.0, "The data do not fit independent sources in these directions, as the coarray needs."
+)
 
 
 def _fit_powers(
     search: Search, covariance: np.ndarray, snapshots: int, sines: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
-    """Each sine's deviation, support and power, the noise, and the share of the covariance that does not fit."""
+    """Each sine's deviation, log likelihood ratio and power; the noise; and the share of R that does not fit."""
     count, size = len(sines), search.size
     steering = search.steering(sines[:, None]).T
     terms = as_real(np.array([*(np.outer(wave, wave.conj()) for wave in steering.T), np.eye(size)])).T
@@ -95,5 +115,5 @@ def _fit_powers(
     cost, left = snapshots * np.sum((residual - jacobian @ step) ** 2), max(size**2 - 2 * count - 1, 1)
     poor = cost > left + 4.4 * np.sqrt(left) + 6
     variance = np.sum(inverse[:count] ** 2, axis=1) / snapshots * (cost / left if poor else 1.0)
-    support = 1 / (2 * variance * (2 * np.pi) ** 2 * np.mean(search.positions**2))
-    return np.sqrt(variance + step[:count] ** 2), support, levels[:-1], levels[-1], poor * max(unexplained, 1e-6)
+    likelihood = 1 / (2 * variance * (2 * np.pi) ** 2 * np.mean(search.positions**2))
+    return np.sqrt(variance + step[:count] ** 2), likelihood, levels[:-1], levels[-1], poor * max(unexplained, 1e-6)

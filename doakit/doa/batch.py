@@ -7,18 +7,20 @@ import numpy as np
 
 from doakit.array import Array
 from doakit.doa import doubts
-from doakit.doa.assessment import plane_waves
-from doakit.doa.kernels import assess as flags
-from doakit.doa.kernels.covariance import covariances
-from doakit.doa.methods.mv_svd import mirror
+from doakit.doa.assessment import DETECTABLE
 from doakit.doa.pipeline import Pipeline
 from doakit.doa.result import BatchResult
-from doakit.doa.samples import diagnose
-from doakit.errors import InputError, gist
+from doakit.doa.subspace import Eigensystem
+from doakit.errors import InputError
+from doakit.kernels.assess import NOISE, WEAKEST
+from doakit.kernels.covariance import covariances
+from doakit.notices import Notice, gist, kind_of
+from doakit.observation import Observation
+from doakit.signals.observing import complementary, diagnose
 
 _OF_SOURCES = (
-    (flags.WEAK, "A source is too weak, or too close to another, to be trusted."),
-    (flags.NEAR_LIMIT, "A source is at the edge of the search range, or has an alias in view."),
+    Notice("weak", "A source is too weak, or too close to another, to be trusted."),
+    Notice("edge", "A source is at the edge of the search range, or has an alias in view."),
 )
 
 
@@ -32,19 +34,28 @@ class Chunk(NamedTuple):
 
 
 def estimate_chunk(pipeline: Pipeline, samples: np.ndarray) -> Chunk:
-    frames, channels, snapshots = samples.shape
-    covariance, suspect = covariances(mirror(samples) if pipeline.method.mirrors else samples)
+    (frames, channels, snapshots), method = samples.shape, pipeline.method
+    covariance, suspect = covariances(samples)
     warned: dict[int, tuple[str, ...]] = {}
     usable = np.ones(frames, bool)
     for frame in np.flatnonzero(suspect).tolist():
         try:
-            if warnings := diagnose(samples[frame], covariance[frame, -channels:, -channels:]):
+            if warnings := diagnose(samples[frame], covariance[frame]):
                 warned[frame] = warnings
         except InputError as error:
-            warned[frame], usable[frame], covariance[frame] = (str(error),), False, 1 + np.eye(covariance.shape[1])
+            warned[frame], usable[frame] = (Notice("unusable", str(error)),), False
+            covariance[frame] = 1 + np.eye(channels)
 
-    if pipeline.sources and pipeline.method.stacks:
-        chunk, singly = _all_together(pipeline, covariance, snapshots, list(warned))
+    def observed(frame: int) -> Observation:
+        x, warnings = samples[frame], warned.get(frame, ())
+        observation = Observation(covariance[frame], snapshots, snapshots, pipeline.array, warnings, x)
+        if method.needs_complementary:
+            observation.complementary = complementary(x) if usable[frame] else covariance[frame]
+        return observation
+
+    if pipeline.sources and method.stacks:
+        observations = [observed(frame) for frame in range(frames if method.needs_complementary else 1)]
+        chunk, singly = _all_together(pipeline, pipeline.decompose(covariance, observations), list(warned))
     else:
         blank = np.full((5, frames, pipeline.sources or 0), np.nan)
         chunk, singly = Chunk(blank, np.empty(frames), np.zeros(frames, bool), Counter()), list(range(frames))
@@ -53,38 +64,31 @@ def estimate_chunk(pipeline: Pipeline, samples: np.ndarray) -> Chunk:
         chunk.per_source[:, frame], chunk.noise[frame] = np.nan, np.nan
         try:
             if usable[frame]:
-                result = pipeline.estimate(covariance[frame : frame + 1], snapshots, warnings, False)
+                result = pipeline.estimate(observed(frame), False)
                 count, warnings = len(result.azimuth), result.warnings
                 chunk = chunk._replace(per_source=_widened(chunk.per_source, count))
                 fields = result.azimuth, result.elevation, result.std, result.elevation_std, result.power
                 chunk.per_source[:, frame, :count], chunk.noise[frame] = fields, result.noise
         except InputError as error:
-            warnings = (str(error),)
+            warnings = (Notice("unusable", str(error)),)
         chunk.doubtful[frame] = bool(warnings)
         chunk.warnings.update(set(map(gist, warnings)))
     return chunk
 
 
-def _all_together(
-    pipeline: Pipeline, covariance: np.ndarray, snapshots: int, warned: list[int]
-) -> tuple[Chunk, list[int]]:
+def _all_together(pipeline: Pipeline, data: Eigensystem, warned: list[int]) -> tuple[Chunk, list[int]]:
     """The results, and the frames that need the closer look of a single call."""
-    data, space = pipeline.decompose(covariance, snapshots), pipeline.space
-    found = pipeline.locate(data)
-    per_source, per_frame, doubted = found.assess(space, data, found.directions)
-    singly = np.any(per_source[flags.SUPPORT] < pipeline.firm, axis=1)
+    space, found = pipeline.space, pipeline.locate(data)
+    per_source, figures = found.model.assess(space, data, found.directions)
+    # On a filled line there is no other lobe to name, and frames that are merely weak or near an end are many.
+    singly = (figures[WEAKEST] < pipeline.decisive) & (not space.is_uniform)
     singly[warned] = True
-    doubted &= ~pipeline.ignored
-    each = np.where(singly, 0, per_frame[flags.DOUBTS].astype(int) & doubted)
-    of_all = found.warnings
-    if pipeline.sources == space.size - 1 and found.assess is plane_waves:
-        of_all += tuple(doubts.of_full_count(space, np.ones(space.size - 1), 0.0))
-    warnings = Counter(dict.fromkeys(of_all, int(np.sum(~singly))))
-    if doubted:
-        for flag, sentence in (*doubts.of_fit(doubted, found.assess), *_OF_SOURCES):
-            warnings[sentence] += int(np.count_nonzero(each & flag))
-    chunk = Chunk(per_source[:5], per_frame[flags.NOISE], (each > 0) | bool(of_all), warnings)
-    return chunk, np.flatnonzero(singly).tolist()
+    tests = doubts.tests_of_fit(space, found.model, figures, per_source.shape[2], pipeline.needs_rank)
+    tests += (figures[WEAKEST] < DETECTABLE, doubts.needs_closer_look(figures, 0.0), *[True] * len(found.warnings))
+    holds = np.array([test & ~singly for test in tests])
+    sentences = (*doubts.of_fit(found.model), *_OF_SOURCES, *found.warnings)
+    warnings = Counter[str](dict(zip(sentences, holds.sum(axis=1).tolist(), strict=True)))
+    return Chunk(per_source[:5], figures[NOISE], holds.sum(axis=0) > 0, warnings), np.flatnonzero(singly).tolist()
 
 
 def _widened(per_source: np.ndarray, sources: int) -> np.ndarray:
@@ -97,5 +101,7 @@ def gather(chunks: list[Chunk], method: str, array: Array) -> BatchResult:
     azimuth, elevation, std, elevation_std, power = np.hstack([_widened(c.per_source, sources) for c in chunks])
     noise, doubtful = np.hstack([chunk.noise for chunk in chunks]), np.hstack([chunk.doubtful for chunk in chunks])
     counts = sum((chunk.warnings for chunk in chunks), Counter[str]())
-    warnings = tuple(f"In {count} of {len(noise)} frames: {sentence}" for sentence, count in counts.items())
+    warnings = tuple(
+        Notice(kind_of(text), f"In {count} of {len(noise)} frames: {text}") for text, count in counts.items()
+    )
     return BatchResult(azimuth, elevation, std, elevation_std, power, noise, doubtful, method, warnings, array)

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from doakit.array import Array, direction
+from doakit.array import Array
 from doakit.errors import InputError, look_up
+from doakit.response import direction, plane_wave
 
 
 def bound(
@@ -18,6 +19,11 @@ def bound(
     elevation: ArrayLike = 0.0,
 ) -> np.ndarray:
     """The least standard deviation of an unbiased azimuth estimate, in degrees: (K,), infinite where none exists.
+
+    The deterministic information is (2N/σ²) Re[(Dᴴ P⊥ D) ⊙ Sᵀ], with D the derivatives of the array's response, P⊥ the
+    projection off its steering vectors and S the source covariance. The stochastic one has S Aᴴ R⁻¹ A S for S.
+    P. Stoica and A. Nehorai, "Performance study of conditional and unconditional direction-of-arrival estimation",
+    IEEE Trans. ASSP 38(10), 1990.
 
     Args:
         azimuth: The K sources, in degrees.
@@ -41,9 +47,9 @@ def bound(
     if not (noise > 0 and snapshots > 0):
         raise InputError(f"The noise power and the snapshots must be positive; got {noise} and {snapshots}.")
 
-    positions = array.positions - array.positions[0]
-    steering = np.exp(2j * np.pi * positions @ direction(azimuth, elevation))
-    slopes = 2j * np.pi * (positions @ direction(azimuth + 90.0)) * np.cos(np.radians(elevation)) * steering
+    reference = plane_wave(array.positions[0], direction(azimuth, elevation))
+    steering = array.steering(azimuth, elevation) / reference
+    slopes = array.response.derivatives(azimuth, elevation)[0] / reference
     values, vectors = np.linalg.eigh(snapshots * information(steering, slopes, sources, noise))
     # What an angle would have alone sets the scale below which information is rounding error.
     least = 1e-14 * max(values[-1], snapshots * np.abs(sources).max() / noise)

@@ -1,110 +1,131 @@
-"""The sentences in which a result says why it may be wrong."""
+"""When a result is in doubt, and the sentences in which it says why."""
 
 import math
 from collections.abc import Iterator
+from functools import cache
+from typing import Any
 
 import numpy as np
 
-from doakit.array import within, wrap
-from doakit.doa.assessment import Assess, in_phase, uncorrelated
-from doakit.doa.kernels import assess as flags
+from doakit.array import SAME_RESPONSE, within, wrap
+from doakit.doa.assessment import DETECTABLE, PLANE_WAVES, Model
 from doakit.doa.result import Result
-from doakit.doa.search import Form, Search
+from doakit.doa.search import Pseudospectrum, Search
+from doakit.kernels.assess import CLEARANCE, POWER, WEAKEST
+from doakit.notices import Notice
 
-# The log likelihood ratio between two lobes is support · (1 − likeness), with twice that as its variance.
-# From this value on it is negative less than twice in a hundred frames.
+# The log likelihood ratio between two lobes is that of the source times (1 − likeness), with twice that as its
+# variance. From this value on it is negative less than twice in a hundred frames.
 _DECISIVE = 9.5
+_MARGIN = 3.0  # deviations within which a limit of the search or an alias counts as near
+_SIZEABLE = 0.1  # share of the strongest eigenvalue from which a signal that was left out is worth a warning
+_CROWDED = 0.03  # noise over the weakest source's power, above which the noise may hide further sources
 
 
-def firm_support(search: Search) -> float:
-    """The support from which a source needs no closer look, unless the kernel doubts it."""
+def decisive_likelihood(search: Search) -> float:
+    """The log likelihood ratio from which a source cannot be mistaken for noise, nor for another lobe."""
     if search.is_uniform:
-        return 0.0
+        return DETECTABLE
     if not search.is_line and (search.elevation or search.array.has_grating_lobes):
         return np.inf
-    return _DECISIVE / (1 - search.worst_likeness)
+    return max(DETECTABLE, _DECISIVE / (1 - search.worst_likeness))
 
 
-def of_fit(doubts: int, model: Assess) -> Iterator[tuple[int, str]]:
-    """The doubts that concern a frame as a whole, each with its flag."""
-    contradicted = "The data contradict MV-SVD's assumption that all paths are in phase at element 0"
-    sentences = {
-        flags.NO_SIGNAL: "No signal stands above the noise, so the bearings may be noise.",
-        flags.COHERENT: "Fewer independent signals than sources stand above the noise. If the sources are coherent "
-        "this method misplaces them: use auto, or smoothing.",
-        flags.MORE_SOURCES: "The data hold more independent signals than the sources reported.",
-        flags.POOR_FIT: "The sources reported explain the data poorly. Check the count, the calibration, the channel "
-        "order and the geometry.",
-        flags.MISSING: "Fewer sources were found than were asked for.",
-        flags.TOO_MANY: "So many coherent sources leave the array next to nothing to check them by, so other "
-        "bearings may fit as well.",
-    }
-    if model is in_phase:
-        sentences[flags.POOR_FIT] = f"{contradicted}, or the count is too low. The bearings may be wrong: use auto."
-        sentences[flags.MORE_SOURCES] = f"{contradicted}: they hold independent signals. Use auto."
-    if model is uncorrelated:
-        sentences[flags.POOR_FIT] = "The data do not fit independent sources in these directions, as the coarray needs."
-    return ((flag, sentence) for flag, sentence in sentences.items() if doubts & flag)
+def needs_closer_look(figures: Any, decisive: float) -> Any:
+    """Whether `of_sources` may have something to say, from an assessment's figures for one frame or for many."""
+    return (figures[WEAKEST] < decisive) | (figures[CLEARANCE] < _MARGIN)
 
 
-def of_full_count(search: Search, power: np.ndarray, noise: float) -> Iterator[str]:
-    """The doubts about M − 1 sources, which leave one eigenvalue to the noise. `noise` is 0 if the count was given."""
-    if len(power) > 1 and not search.is_uniform:
-        yield "With one source fewer than elements, other bearings may fit this array equally well."
-    if noise > 0.03 * power.min():
-        yield "The array can count no more sources than these. If there are more, the bearings are blends of them."
+def tests_of_fit(search: Search, model: Model, figures: Any, asked: int, needs_rank: bool) -> tuple[Any, ...]:
+    """Whether each doubt `of_fit` holds, from an assessment's figures for one frame or for many."""
+    _, misfit, rank, left_out, found, spare, _, _ = figures
+    return (
+        rank == 0,
+        needs_rank & (rank > 0) & (rank < asked),
+        left_out > _SIZEABLE,
+        misfit > model.tolerated,
+        found < asked,
+        (asked > 1) & (spare <= 1),
+        (model is PLANE_WAVES and not search.is_uniform) & (found > 1) & (found == search.size - 1),
+    )
 
 
-def of_sources(search: Search, result: Result, support: np.ndarray, doubts: int) -> Iterator[str]:
+@cache
+def of_fit(model: Model) -> tuple[Notice, ...]:
+    """The doubts that concern a frame as a whole."""
+    return (
+        Notice("no-signal", "No signal stands above the noise, so the bearings may be noise."),
+        Notice(
+            "coherent",
+            "Fewer independent signals than sources stand above the noise. If the sources are coherent this method "
+            "misplaces them: use auto, or smoothing.",
+        ),
+        Notice("more-sources", model.more_signals),
+        Notice("poor-fit", model.poor_fit),
+        Notice("fewer-sources", "Fewer sources were found than were asked for."),
+        Notice(
+            "ambiguous",
+            "So many coherent sources leave the array next to nothing to check them by, so other bearings may fit "
+            "as well.",
+        ),
+        Notice("ambiguous", "With one source fewer than elements, other bearings may fit this array equally well."),
+    )
+
+
+def of_full_count(model: Model, rows: np.ndarray, noise: float) -> tuple[Notice, ...]:
+    """The doubt about a count of M − 1, which leaves one eigenvalue to the noise."""
+    text = "The array can count no more sources than these. If there are more, the bearings are blends of them."
+    return (Notice("more-sources", text),) if model is PLANE_WAVES and noise > _CROWDED * rows[POWER].min() else ()
+
+
+def of_sources(search: Search, result: Result, likelihood: np.ndarray) -> Iterator[Notice]:
     """The doubts that concern single sources."""
     for n, azimuth in enumerate(result.azimuth):
         source = f"The source at {azimuth:.1f}°"
-        if support[n] < flags.WEAK_SUPPORT:
-            yield f"{source} is too weak, or too close to another, to be trusted."
+        if likelihood[n] < DETECTABLE:
+            yield Notice("weak", f"{source} is too weak, or too close to another, to be trusted.")
             continue
-        if not search.is_line or (doubts & flags.NEAR_LIMIT and _near_limit(search, azimuth, result.std[n])):
+        if not search.is_line or _near_limit(search, azimuth, result.std[n]):
             yield from _of_limits(search, result, n, source)
-        if not search.is_uniform and support[n] < _DECISIVE / (1 - search.worst_likeness):
-            yield from _of_lobes(search, result, n, source, support[n])
+        if not search.is_uniform and likelihood[n] < _DECISIVE / (1 - search.worst_likeness):
+            yield from _of_lobes(search, result, n, source, likelihood[n])
 
 
 def _near_limit(search: Search, azimuth: float, std: float) -> bool:
-    """Whether a source on a line could be the one that the kernel flagged."""
     facing, sense, low, high = search.limits
-    sine, margin = sense * math.sin(math.radians(azimuth - facing)), 3 * math.radians(std)
+    sine, margin = sense * math.sin(math.radians(azimuth - facing)), _MARGIN * math.radians(std)
     return sine - margin < low or sine + margin > high
 
 
-def _of_limits(search: Search, result: Result, n: int, source: str) -> Iterator[str]:
+def _of_limits(search: Search, result: Result, n: int, source: str) -> Iterator[Notice]:
     azimuth, elevation, std = result.azimuth[n], result.elevation[n], min(result.std[n], 10.0)
     low, high = search.field_of_view
     if high - low < 360 and not within(azimuth, (low, high), -2 * std - 1e-6):
-        yield f"{source} is at the edge of the search range, and may lie beyond it."
+        yield Notice("edge", f"{source} is at the edge of the search range, and may lie beyond it.")
     if not (search.is_line or search.elevation or search.array.has_grating_lobes):
         return
     lowest, highest = search.elevation or (-3.0, 3.0)
-    for shift in (0, -3 * std, 3 * std):  # an alias may come into view within the error bar
+    for shift in (0, -_MARGIN * std, _MARGIN * std):  # an alias may come into view within the error bar
         aliases = search.array.aliases(azimuth + shift, elevation)
-        distinct = np.hypot(wrap(aliases[:, 0] - azimuth), aliases[:, 1] - elevation) > 6 * std + 0.01
+        distinct = np.hypot(wrap(aliases[:, 0] - azimuth), aliases[:, 1] - elevation) > 2 * _MARGIN * std + 0.01
         aliases = aliases[
             distinct & within(aliases[:, 0], (low, high)) & (lowest <= aliases[:, 1]) & (aliases[:, 1] <= highest)
         ]
         if len(aliases):
             names = " or ".join(dict.fromkeys(_name(search, *alias) for alias in aliases[:6]))
-            yield f"{source} is equally likely at {names}: the array cannot tell these apart."
+            yield Notice("alias", f"{source} is equally likely at {names}: the array cannot tell these apart.")
             return
 
 
-def _of_lobes(search: Search, result: Result, n: int, source: str, support: float) -> Iterator[str]:
+def _of_lobes(search: Search, result: Result, n: int, source: str, likelihood: float) -> Iterator[Notice]:
     """Warn if another lobe of the array is so like the source's that noise could have chosen between them."""
-    at = np.array([search.first_coordinate(result.azimuth[n]), result.elevation[n] / 360])[: search.coordinates]
+    at = search.directions(result.azimuth[n], result.elevation[n])
     wave = search.steering(at)
-    for lobe in search.peaks(Form(wave[None, None]), 4)[0]:
+    for lobe in search.peaks(Pseudospectrum(wave[None, None], "beam"), 4)[0]:
         likeness = abs(np.vdot(search.steering(lobe), wave)) / search.size
-        apart = np.linalg.norm(search.units(lobe) - search.units(at)) * search.aperture > 0.5
-        if apart and likeness < 0.9995 and support * (1 - likeness) < _DECISIVE:
+        if search.apart(lobe, at) and likeness < SAME_RESPONSE and likelihood * (1 - likeness) < _DECISIVE:
             name = _name(search, float(search.azimuth(lobe[0])), 360 * lobe[-1])
-            yield f"{source} could be at {name}, where the array responds almost alike."
+            yield Notice("ambiguous", f"{source} could be at {name}, where the array responds almost alike.")
             return
 
 

@@ -5,21 +5,23 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from doakit.doa.kernels.fit import fit_waves
-from doakit.doa.kernels.noise import weigh
+from doakit.array import SAME_RESPONSE
 from doakit.doa.preprocess import average_backward, smooth
-from doakit.doa.search import Form, Search, beam_form
-from doakit.doa.subspace import Subspace, decompose, thresholds, too_few
+from doakit.doa.search import Pseudospectrum, Search, beam_scan
+from doakit.doa.subspace import Eigensystem, decompose, thresholds, too_few
+from doakit.kernels.fit import fit_waves
+from doakit.kernels.noise import weigh
+from doakit.response import plane_wave
 
 _RIVAL = 4.6  # a fit is a rival while it is at least a hundredth as likely as the best
 _DIFFUSE = 0.3  # share of every eigenvector that point sources leave unexplained in a diffuse field
-_FIRM = 50.0  # weight of an eigenvector that noise hardly turns
+_WELL_DETERMINED = 50.0  # weight of an eigenvector that noise hardly turns
 _ATTEMPTS = 6  # further rounds of starts while a fit stays poor
 _TYPICAL_ERROR = 0.05**2  # share of a source's power that a calibrated array fails to explain
 
 
-class Target(NamedTuple):
-    """One frame's eigenvectors as something to fit.
+class SignalSubspace(NamedTuple):
+    """Which of one frame's eigenvectors hold signals, and how well each is known.
 
     Attributes:
         rank: How many stand above the noise; all that there are if the snapshots are `few`.
@@ -32,7 +34,7 @@ class Target(NamedTuple):
     few: bool
 
     @classmethod
-    def of(cls, data: Subspace, most: int | None = None) -> Self:
+    def of(cls, data: Eigensystem, most: int | None = None) -> Self:
         """Eigenvalues after the first `most` count as noise, however they stand out."""
         _, count, size = data.vectors.shape
         if too_few(size, data.snapshots):
@@ -69,7 +71,7 @@ def freedom(search: Search, sources: int, vectors: int) -> float:
 
 def best_fit(
     search: Search,
-    data: Subspace,
+    data: Eigensystem,
     vectors: np.ndarray,
     weights: np.ndarray,
     sources: int,
@@ -78,14 +80,16 @@ def best_fit(
     """The least weighted residual over all directions. `start` offers some or all of them."""
     if sources == len(vectors) > 1 and search.is_uniform:
         # Independent sources on a filled line have one solution, so a start that fits settles it.
-        peaks = search.peaks(Form(vectors[None], search.size), sources)
-        if (fit := _best_from(search, peaks, vectors, weights, 0)).clean and weights.min() > _FIRM:
+        peaks = search.peaks(Pseudospectrum(vectors[None], "signal"), sources)
+        if (fit := _best_from(search, peaks, vectors, weights, 0)).clean and weights.min() > _WELL_DETERMINED:
             return fit
     starts = _starts(search, data, vectors, weights, sources, start)
     exchanges = sources if sources > 1 and search.fit_points * search.size * sources**2 < 5e7 else 0
     fit = _best_from(search, starts, vectors, weights, exchanges)
     crowded = search.size < (2 if search.is_uniform else 4) * sources
-    for attempt in range(_ATTEMPTS if crowded and exchanges and sources > max(2, int(np.sum(weights > _FIRM))) else 0):
+    for attempt in range(
+        _ATTEMPTS if crowded and exchanges and sources > max(2, int(np.sum(weights > _WELL_DETERMINED))) else 0
+    ):
         # Many paths on few elements have deep false minima, and from M / 2 paths on even one that fits may be false.
         if (fit.clean or fit.residuals.max() < _TYPICAL_ERROR) and (attempt > 1 or search.size > 2 * sources):
             break
@@ -97,7 +101,9 @@ def best_fit(
 
 
 def _best_from(search: Search, starts: np.ndarray, vectors: np.ndarray, weights: np.ndarray, exchanges: int) -> Fit:
-    found, costs, residuals = fit_waves(search.positions, *_grid(search), starts, vectors, weights, exchanges)
+    found, costs, residuals = fit_waves(
+        search.positions, search.gains, *_grid(search), starts, vectors, weights, exchanges
+    )
     if search.wraps:
         found[..., 0] = search.wrapped(found[..., 0])
     best = int(costs.argmin())
@@ -109,20 +115,28 @@ def _best_from(search: Search, starts: np.ndarray, vectors: np.ndarray, weights:
 
 
 def fit_robustly(
-    search: Search, data: Subspace, target: Target, sources: int, start: np.ndarray | None = None, count: int = 0
+    search: Search,
+    data: Eigensystem,
+    signal: SignalSubspace,
+    sources: int,
+    start: np.ndarray | None = None,
+    count: int = 0,
 ) -> Fit:
     """Weighted subspace fitting to `count` eigenvectors, by default as many as can hold the sources.
+
+    It minimises Σ wᵢ ‖P⊥ eᵢ‖², with P⊥ the projection off the steering vectors and wᵢ = N (λᵢ − σ²)² / (λᵢ σ²).
+    M. Viberg and B. Ottersten, "Sensor array processing based on subspace fitting", IEEE Trans. SP 39(5), 1991.
 
     With calibration errors a strong source leaves more unexplained than a weak one brings, and weights from noise
     alone would spend a second wave on the strong one. So a fit that noise does not account for is tried again
     with weights that allow for such errors, and the likelier is kept, each eigenvector's error being unknown.
     """
-    count = count or (target.rank if target.few else min(sources, max(target.rank + 1, 2), data.snapshots))
-    vectors, weights = data.vectors[0, :count], target.weights[:count]
+    count = count or (signal.rank if signal.few else min(sources, max(signal.rank + 1, 2), data.snapshots))
+    vectors, weights = data.vectors[0, :count], signal.weights[:count]
     fit = best_fit(search, data, vectors, weights, sources, start)
-    if target.few:
+    if signal.few:
         return fit._replace(clean=bool(weights @ fit.residuals < 1e-2))
-    if fit.clean or min(count, target.rank) < 2:
+    if fit.clean or min(count, signal.rank) < 2:
         return fit
     left = max(freedom(search, sources, count), 0.5)
     levelled = best_fit(search, data, vectors, 1 / (1 / weights + _TYPICAL_ERROR / search.size), sources, start)
@@ -131,7 +145,7 @@ def fit_robustly(
     return _best_from(search, fit.directions[None], vectors, weights, 0)._replace(clean=False, rival=fit.rival)
 
 
-def faint_field(search: Search, data: Subspace, fit: Fit) -> Fit | None:
+def faint_field(search: Search, data: Eigensystem, fit: Fit) -> Fit | None:
     """MUSIC's peaks in place of `fit`, if that leaves much of several faint and similar eigenvectors unexplained.
 
     That is the mark of point sources against diffuse ones, such as the sky. The best fit would then spend its
@@ -143,7 +157,7 @@ def faint_field(search: Search, data: Subspace, fit: Fit) -> Fit | None:
     floor = values[(len(values) + sources) // 2]
     if values[0] > 4 * floor or values[sources - 1] - floor < 0.25 * (values[0] - floor):
         return None
-    peaks = search.peaks(Form(np.ascontiguousarray(data.vectors[:, :sources]), search.size), sources)[0]
+    peaks = search.peaks(Pseudospectrum(np.ascontiguousarray(data.vectors[:, :sources]), "signal"), sources)[0]
     return None if np.isnan(peaks).any() else fit._replace(directions=peaks, clean=False, rival=None)
 
 
@@ -155,11 +169,11 @@ def allow_for_slopes(search: Search, fit: Fit) -> Fit:
     """
     sines, data = fit.directions[:, 0], fit.vectors.T * np.sqrt(fit.weights)
     sources, left = len(sines), 2 * len(fit.vectors) * (search.size - len(sines)) - 2 * len(sines)
-    if sources < 2 or left < 4 or fit.clean:
+    if sources < 2 or left < 4 or fit.clean or not search.array.ideal:
         return fit
     phases, complex_sines, costs = 2j * np.pi * search.positions, sines.astype(complex), []
     for _ in range(4):
-        waves = np.exp(phases * complex_sines)
+        waves = plane_wave(search.positions, complex_sines[None])
         inverse = np.linalg.pinv(waves)
         amplitudes, turns = inverse @ data, phases * waves - waves @ (inverse @ (phases * waves))
         residual = data - waves @ amplitudes
@@ -184,21 +198,23 @@ def _grid(search: Search) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _starts(
-    search: Search, data: Subspace, vectors: np.ndarray, weights: np.ndarray, sources: int, given: np.ndarray | None
+    search: Search, data: Eigensystem, vectors: np.ndarray, weights: np.ndarray, sources: int, given: np.ndarray | None
 ) -> np.ndarray:
     """Starting directions (S, K, C), with NaN where the kernel is to find them."""
     size, starts = search.size, [np.empty((0, search.coordinates)) if given is None else given]
     if not search.is_uniform and not (search.elevation and sources > 1):
         # A sparse array has lobes of nearly equal height, which a coarse grid may rank wrongly.
-        beams = beam_form(vectors[None], weights[None])
+        beams = beam_scan(vectors[None], weights[None])
         starts += list(search.peaks(beams, 3)[0, :, None])
     if sources > 1:
         if sources <= data.vectors.shape[1] and data.values[0, sources - 1] > 1.5 * data.values[0, sources]:
-            starts.append(search.peaks(Form(np.ascontiguousarray(data.vectors[:, :sources]), size), sources)[0])
+            starts.append(
+                search.peaks(Pseudospectrum(np.ascontiguousarray(data.vectors[:, :sources]), "signal"), sources)[0]
+            )
         length = max(sources + 1, min(2 * size // 3, 32))
         if search.is_uniform:
             smoothed = decompose(average_backward(smooth(data.covariance, length)), sources)[1]
-            starts.append(search.peaks(Form(smoothed, length, True), sources)[0])
+            starts.append(search.peaks(Pseudospectrum(smoothed, "signal", True), sources)[0])
         if size <= 4 * sources or (size <= 16 and not search.is_uniform):
             # With few elements to a source, the likelihood has deep minima far from any beam's peak.
             grid = _grid(search)[0]
@@ -225,7 +241,6 @@ def _rival(search: Search, best: np.ndarray, near: np.ndarray) -> np.ndarray | N
     gaps = np.abs(near[:, :, None] - best).max(axis=3).min(axis=2)
     for other in near[gaps.max(axis=1) > 3 * search.fit_cell.max()]:
         likeness = np.abs(search.steering(other).conj() @ search.steering(best).T) / search.size
-        apart = np.linalg.norm(search.units(other)[:, None] - search.units(best), axis=2) * search.aperture > 0.5
-        if np.all(apart & (likeness < 0.9995), axis=1).any():
+        if np.all(search.apart(other[:, None], best) & (likeness < SAME_RESPONSE), axis=1).any():
             return other
     return None

@@ -4,18 +4,24 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from doakit.doa.kernels.noise import weigh
+from doakit.array import Array
 from doakit.doa.space import Space
 from doakit.doa.subspace import decompose, thresholds, too_few
 from doakit.errors import InputError
+from doakit.kernels.noise import weigh
 
 Step = Callable[[np.ndarray], np.ndarray]
 
+_SINGULAR = 1e6  # condition number past which an inverse would show little but the noise
+
 
 def smooth(covariance: np.ndarray, length: int) -> np.ndarray:
-    """The mean over all subarrays of `length` neighbours, which decorrelates coherent sources."""
+    """The mean over all subarrays of `length` neighbours, which decorrelates coherent sources.
+
+    T.-J. Shan, M. Wax and T. Kailath, "On spatial smoothing for direction-of-arrival estimation of coherent signals",
+    IEEE Trans. ASSP 33(4), 1985.
+    """
     starts = range(covariance.shape[-1] - length + 1)
     return sum((covariance[:, n : n + length, n : n + length] for n in starts), np.zeros(())) / len(starts)
 
@@ -86,13 +92,21 @@ def _transform_signals(covariance: np.ndarray, matrix: np.ndarray) -> np.ndarray
     return matrix @ (covariance - values[:, -1, None, None] * np.eye(len(values[0]))) @ matrix.conj().T
 
 
-def inverse_coupling(coupling: ArrayLike, size: int) -> np.ndarray:
-    matrix = np.asarray(coupling)
-    if matrix.shape != (size, size) or matrix.dtype.kind not in "cfi" or not np.isfinite(matrix).all():
-        raise InputError(f"coupling must be a finite ({size}, {size}) matrix C, the array receiving C a.")
-    if np.linalg.cond(matrix) > 1e6:
+def check_invertible(matrix: np.ndarray | None) -> None:
+    if matrix is not None and np.linalg.cond(matrix) > _SINGULAR:
         raise InputError("The coupling matrix is singular, so it cannot be undone. Check that no port is dead.")
-    return np.linalg.inv(matrix).astype(complex)
+
+
+def made_ideal(array: Array, purpose: str) -> tuple[Array, np.ndarray]:
+    """For a method that rests on the structure of plane waves: the ideal array, and the matrix that leads to it."""
+    matrix = array.response.matrix
+    if array.response.gains is not None or matrix is None or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(
+            f"{purpose} needs ideal elements, and this array has element patterns or a measured response. "
+            "Use auto, ml, music or capon, which take any response."
+        )
+    check_invertible(matrix)
+    return Array(array.positions, array.frequency), np.linalg.inv(matrix)
 
 
 def decouple(covariance: np.ndarray, inverse: np.ndarray, snapshots: int, sources: int | None) -> np.ndarray:

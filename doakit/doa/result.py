@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from doakit.array import Array
+from doakit.notices import kind_of
 
 
 class Spectrum(NamedTuple):
@@ -24,7 +25,7 @@ class Result:
         elevation: Zero unless elevation was searched, and so is `elevation_std`.
         std: The standard deviation of the azimuth, from noise and from any misfit of the model.
         power: Per element, in the square of the samples' unit, and so is `noise`.
-        warnings: Reasons to doubt the result, each a sentence.
+        warnings: Reasons to doubt the result, each a `Notice`: a sentence with a `kind`.
         spectrum: None unless it was asked for.
     """
 
@@ -62,6 +63,7 @@ class Result:
             "noise": self.noise,
             "method": self.method,
             "warnings": list(self.warnings),
+            "warning_kinds": list(map(kind_of, self.warnings)),
         }
 
 

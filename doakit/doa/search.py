@@ -1,43 +1,45 @@
 """One peak finder for every spectrum, and the same spectra drawn on a grid."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from doakit.doa.kernels.peaks import diagonal_sums, highest_peaks
+from doakit.array import SAME_RESPONSE
 from doakit.doa.space import Space
+from doakit.kernels.peaks import diagonal_sums, highest_peaks
+from doakit.response import plane_wave
 
 
-class Form(NamedTuple):
-    """A spectrum in terms of f = Σ |vᴴ a|²: f itself, or 1 / |pole − f| if there is a pole.
+class Pseudospectrum(NamedTuple):
+    """A spectrum in terms of the projection f = Σ |vᴴ a|² of the steering vector on some vectors v.
 
     Attributes:
         vectors: The v as rows, (frames, count, elements).
-        pole: 0 where sources are the minima of f; otherwise they are its maxima.
+        kind: "beam" for f itself, "signal" for 1 / (M − f), or "noise" for 1 / f.
         virtual: Whether the elements are those of an equally spaced line made from the array.
     """
 
     vectors: np.ndarray
-    pole: float | None = None
+    kind: Literal["beam", "signal", "noise"]
     virtual: bool = False
 
 
-def beam_form(vectors: np.ndarray, powers: np.ndarray, virtual: bool = False) -> Form:
+def beam_scan(vectors: np.ndarray, powers: np.ndarray, virtual: bool = False) -> Pseudospectrum:
     """The beam scan Σ p |vᴴ a|² of eigenvectors with their powers, (frames, count), relative to the strongest."""
-    return Form(vectors * np.sqrt(powers / powers.max(axis=1, keepdims=True))[..., None], None, virtual)
+    return Pseudospectrum(vectors * np.sqrt(powers / powers.max(axis=1, keepdims=True))[..., None], "beam", virtual)
 
 
 class Search(Space):
     """A space with what it takes to find and draw peaks in it."""
 
-    def peaks(self, form: Form, count: int) -> np.ndarray:
+    def peaks(self, spectrum: Pseudospectrum, count: int) -> np.ndarray:
         """The directions of the highest peaks, highest first and refined off the grid: (frames, count, C).
 
         Peaks that do not exist are NaN.
         """
-        vectors, pole, virtual = form
-        sign = -1.0 if pole == 0 else 1.0
+        vectors, kind, virtual = spectrum
+        sign = -1.0 if kind == "noise" else 1.0
         if self.elevation:
             return np.array([self._peaks_on_sphere(rows, sign, count) for rows in vectors])
         lags = np.arange(vectors.shape[2]) if virtual else self.lags
@@ -60,7 +62,8 @@ class Search(Space):
     @cached_property
     def _ring(self) -> np.ndarray:
         reach = 2 * np.pi * self.aperture
-        points = 2 * int(reach + 9 * reach ** (1 / 3) + 6) + 1
+        # A table of gains has some ten nodes to a period of its highest harmonic.
+        points = 2 * int(reach + 9 * reach ** (1 / 3) + 6 + len(self.gains) / 4) + 1
         turns = np.arange(points)[:, None] / points
         return self.steering(np.sin(2 * np.pi * turns) if self.is_line else turns).conj().T.copy()
 
@@ -94,22 +97,21 @@ class Search(Space):
 
     def _without_repeats(self, directions: np.ndarray, count: int, apart: float) -> np.ndarray:
         """The first `count` that do not respond like an earlier one more than `apart` beamwidths away."""
-        waves, units = self.steering(directions), self.units(directions)
-        alike = np.abs(waves.conj() @ waves.T) > 0.9995 * self.size
-        repeated = np.tril(alike & (np.linalg.norm(units[:, None] - units, axis=2) * self.aperture > apart), -1)
+        waves = self.steering(directions)
+        alike = np.abs(waves.conj() @ waves.T) > SAME_RESPONSE * self.size
+        repeated = np.tril(alike & self.apart(directions[:, None], directions, apart), -1)
         return np.vstack([directions[~repeated.any(axis=1)], np.full((count, self.coordinates), np.nan)])[:count]
 
     @cached_property
     def worst_likeness(self) -> float:
         """An upper estimate of |aᴴ b| / M for directions in different lobes."""
-        if self.is_line:  # where it depends on their distance alone
+        if self.is_line and self.array.ideal:  # where it depends on their distance alone
             distances = np.arange(0.5 / self.aperture, min(self.high - self.low, self.period / 2), self.fit_cell[0] / 4)
             likeness = np.abs(self.steering(distances[:, None]).sum(axis=1))
         elif self.fit_points <= 1000:
             grid = self.fit_grid.reshape(-1, self.coordinates)
-            waves, units = self.steering(grid), self.units(grid)
-            apart = np.linalg.norm(units[:, None] - units, axis=2) * self.aperture > 0.5
-            likeness = np.abs(waves.conj() @ waves.T)[apart]
+            waves = self.steering(grid)
+            likeness = np.abs(waves.conj() @ waves.T)[self.apart(grid[:, None], grid)]
         else:
             return 0.999
         return min(0.999, 0.03 + likeness.max(initial=0.0) / self.size)
@@ -128,14 +130,17 @@ class Search(Space):
             return self.steering(first)
         return self.steering(np.stack(np.broadcast_arrays(first, self.fit_grid[0, :, 1]), axis=-1).reshape(-1, 2))
 
-    def draw(self, form: Form) -> np.ndarray:
+    def draw(self, spectrum: Pseudospectrum) -> np.ndarray:
         """The first frame's spectrum at the rows of `drawn_steering`."""
         steering = self.drawn_steering
-        if form.virtual:
-            turns = self.pitch * self.first_coordinate(self.drawn_azimuth)
-            steering = np.exp(2j * np.pi * np.outer(turns, np.arange(form.vectors.shape[2])))
-        power = _power(form.vectors[0].conj(), steering.T)
-        return power if form.pole is None else 1 / np.maximum(np.abs(form.pole - power), 1e-12 * power.max() + 1e-30)
+        if spectrum.virtual:
+            line = self.pitch * np.arange(spectrum.vectors.shape[2])
+            steering = plane_wave(self.first_coordinate(self.drawn_azimuth)[:, None], line[None])
+        power = _power(spectrum.vectors[0].conj(), steering.T)
+        if spectrum.kind == "beam":
+            return power
+        null = np.abs(steering.shape[1] - power) if spectrum.kind == "signal" else power
+        return 1 / np.maximum(null, 1e-12 * power.max() + 1e-30)
 
 
 def _power(vectors: np.ndarray, columns: np.ndarray) -> np.ndarray:

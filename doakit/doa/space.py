@@ -4,14 +4,17 @@ from functools import cached_property
 
 import numpy as np
 
-from doakit.array import Array, direction, within, wrap
+from doakit.array import Array, within, wrap
 from doakit.errors import InputError
+from doakit.response import direction, plane_wave
 
 Range = tuple[float, float]
 
 MAX_GRID = 2_000_000
 _MAX_TABLE = 40_000_000  # grid points times elements
 _CELLS_PER_LOBE = 16
+_TABLE_ERROR = 1e-5  # r.m.s. error of the tabulated gains, which moves a bearing by about as many beamwidths
+_MOST_NODES = 2048  # along a coordinate, per wavelength of aperture; only a pattern with a kink gets there
 
 
 class Space:
@@ -24,7 +27,7 @@ class Space:
         positions: Centred, in wavelengths: (M, 1) along a line, (M, 2) for azimuth, (M, 3) with elevation.
         low, high: The range of the first coordinate, never more than one period.
         wraps: Whether that range is a whole period.
-        lags: Each element's place on the line's grid, if it has one; `pitch` is that grid's step.
+        lags: Each element's place on the line's grid, if it has one and is ideal; `pitch` is that grid's step.
         cells: Cells of the peak finder's grid.
     """
 
@@ -39,18 +42,21 @@ class Space:
         """With `whole`, the range grows to all that the array can tell apart, still holding `search`."""
         self.array, self._chosen = array, search is not None
         self.elevation = _elevation_range(array, elevation, whole)
-        self.is_line = self.elevation is None and array.broadside is not None
         self.facing, self.sense, self.pitch, self.period = 0.0, 1.0, 1.0, 1.0
         self.lags: np.ndarray | None = None
         if np.ptp(array.positions[:, :2], axis=0).max() < 0.005:
             raise InputError("The elements stand on one vertical line, which cannot sense azimuth. Lay it along y.")
         if search is not None:
             search = _checked_range(search, "search", 360.0)
+        # Element patterns may tell a line's front from its back.
+        two_sided = array.response.gains is not None and np.ptp(search or array.sector) > 180
+        self.is_line = self.elevation is None and array.broadside is not None and not two_sided
         if self.is_line:
             self._along_line(search, whole)
         else:
             self._all_round(search, whole)
-        self.wraps = self.high - self.low > self.period * (1 - 1e-9)
+        periodic = array.response.gains is None or not self.is_line
+        self.wraps = periodic and self.high - self.low > self.period * (1 - 1e-9)
         self.positions = np.ascontiguousarray(self.positions - self.positions.mean(axis=0))
         self.aperture = float(np.ptp(self.positions)) if self.is_line else array.aperture
         self.lobes = (self.high - self.low) * self.aperture * (1 if self.is_line else 2 * np.pi)
@@ -72,7 +78,7 @@ class Space:
         self.positions = offsets[:, None]
         self.period = 2 * np.sin(np.radians(np.diff(array.sector)[0] / 2))
         if (lattice := _lattice(offsets)) is not None:
-            self.lags, self.pitch = lattice
+            self.lags, self.pitch = lattice[0] if array.ideal else None, lattice[1]
             self.period = 1 / self.pitch
         elif self.period > 2 - 1e-9:
             self.period = np.inf
@@ -84,10 +90,10 @@ class Space:
 
     def _all_round(self, search: Range | None, whole: bool) -> None:
         front = self.array.broadside
-        self.search = search or ((-180.0, 180.0) if front is None else (front - 90, front + 90))
+        self.search = search or (self.array.sector if front is None or not self.elevation else (front - 90, front + 90))
         low, high = self.search
         if whole and front is None:
-            low, high = -180.0, 180.0
+            low, high = self.array.sector
         self.low, self.high = low / 360, high / 360
         self.positions = self.array.positions[:, : 3 if self.elevation else 2]
 
@@ -166,8 +172,48 @@ class Space:
         return np.moveaxis(direction(*angles)[: self.positions.shape[1]], 0, -1)
 
     def steering(self, directions: np.ndarray) -> np.ndarray:
-        """Steering vectors as rows: (..., C) to (..., M)."""
-        return np.exp(2j * np.pi * (self.units(directions) @ self.positions.T))
+        """Steering vectors of length √M as rows: (..., C) to (..., M)."""
+        if self.array.ideal:
+            return plane_wave(self.units(directions), self.positions.T)
+        known = np.nan_to_num(directions)
+        waves = self.array.steering(self.azimuth(known[..., 0]), 360 * known[..., 1] if self.elevation else 0.0)
+        waves = np.moveaxis(waves / np.sqrt(np.mean(np.abs(waves) ** 2, axis=0) + 1e-30), 0, -1)
+        return np.where(np.isnan(directions[..., :1]), np.nan, waves)
+
+    @cached_property
+    def gains(self) -> np.ndarray:
+        """The response over the plane wave as a table for the kernels, made finer until cubics follow it."""
+        if self.array.ideal:
+            return np.empty((0, 1, self.size), complex)
+        nodes = np.array([32, 16 if self.elevation else 0])
+        while True:
+            first = np.linspace(-1, 1, nodes[0] + 1) / (1 if self.is_line else 2)
+            second = np.linspace(-0.25, 0.25, nodes[1] + 1) if self.elevation else np.zeros(1)
+            grid = np.stack(np.meshgrid(first, second, indexing="ij"), axis=-1)
+            waves = Array(self.array.positions).steering(self.azimuth(grid[..., 0]), 360 * grid[..., 1])
+            table = np.ascontiguousarray(self.steering(grid[..., : self.coordinates]) / np.moveaxis(waves, 0, -1))
+            # A cubic errs by up to a fortieth of the fourth difference.
+            errors = [np.linalg.norm(np.diff(table, 4, axis=axis)) / 40 / np.sqrt(table.size) for axis in (0, 1)]
+            coarse = (np.array(errors) > _TABLE_ERROR) & (nodes < _MOST_NODES * max(self.aperture, 1))
+            if not coarse.any() or table.size * 2 ** coarse.sum() > _MAX_TABLE / 4:
+                return table
+            nodes = nodes * (1 + coarse)
+
+    def apart(self, one: np.ndarray, other: np.ndarray, beamwidths: float = 0.5) -> np.ndarray:
+        """Whether directions, which broadcast against each other, lie in different lobes."""
+        return np.linalg.norm(self.units(one) - self.units(other), axis=-1) * self.aperture > beamwidths
+
+    @property
+    def covered(self) -> Range:
+        """The azimuths that are looked at, which for counting are more than those of `search`."""
+        if not self.is_line:
+            return 360 * self.low, 360 * self.high
+        low, high = self.facing + np.sort(self.sense * np.degrees(np.arcsin(np.clip([self.low, self.high], -1, 1))))
+        return float(low), float(high)
+
+    def directions(self, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
+        """Rows of coordinates from angles in degrees."""
+        return np.stack([self.first_coordinate(azimuth), elevation / 360][: self.coordinates], axis=-1)
 
     def azimuth(self, first: np.ndarray) -> np.ndarray:
         """Degrees from the first coordinate."""

@@ -1,11 +1,13 @@
 """Eigenvalues and eigenvectors of covariances, and which of them stand above the noise."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from doakit.doa.kernels.eigen import ROUNDING, eigen
+from doakit.kernels.eigen import ROUNDING, eigen
+from doakit.observation import Observation
 
 FEW = 8  # more snapshots than this are never `too_few`
 
@@ -13,7 +15,7 @@ _LAPACK_FROM = 120  # elements from which LAPACK's blocked routines are faster t
 _FALSE_ALARM = 3.0  # standard deviations, for about one false signal in a thousand frames
 
 
-class Subspace(NamedTuple):
+class Eigensystem(NamedTuple):
     """A stack of covariances, decomposed.
 
     Attributes:
@@ -21,7 +23,7 @@ class Subspace(NamedTuple):
         values: All eigenvalues, descending: (frames, M).
         vectors: The leading eigenvectors as rows: (frames, count, M).
         virtual: Whether the elements are those of an equally spaced line made from the array.
-        mirrored: For the literal MV-SVD, the covariance of the snapshots stacked under their conjugates.
+        observations: What the covariances came from.
     """
 
     covariance: np.ndarray
@@ -29,11 +31,11 @@ class Subspace(NamedTuple):
     vectors: np.ndarray
     snapshots: int
     virtual: bool = False
-    mirrored: np.ndarray | None = None
+    observations: Sequence[Observation] = ()
 
 
 def decompose(covariance: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The `values` and `vectors` of a Subspace. Only the lower triangles are read."""
+    """The `values` and `vectors` of an Eigensystem. Only the lower triangles are read."""
     frames, size, _ = covariance.shape
     if size < _LAPACK_FROM * (2 if frames > 4 else 1):
         return eigen(covariance, min(count, size), True if frames > 1 else None)
@@ -56,18 +58,6 @@ def _by_lapack(covariance: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarr
     columns = columns[:, : -count - 1 : -1].astype(complex)
     columns[1:] = lapack.zunmqr("L", "N", reflectors[1:, :-1], tau, columns[1:], lwork=64 * size)[0]
     return values[::-1] * scale, columns.T.copy()
-
-
-def likely_snapshots(covariance: np.ndarray) -> int:
-    """A guess at how many snapshots a covariance averages: 100, unless it has eigenvalues enough to tell.
-
-    By Marchenko and Pastur's law, the lower quartile of white noise lies 0.81 √(M / N) below the median.
-    """
-    size = len(covariance)
-    quartile, median = np.quantile(np.linalg.eigvalsh(covariance), [0.25, 0.5])
-    if size < 16 or not quartile > 0:
-        return 100
-    return int(float(f"{size * (0.81 / max(1 - quartile / median, 0.01)) ** 2:.1g}"))
 
 
 def too_few(size: int, snapshots: int) -> bool:

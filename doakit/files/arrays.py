@@ -1,6 +1,7 @@
 """Arrays as users name them: a shape such as ula:12:0.5, a design file, or a table of positions."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,8 +11,10 @@ from numpy.typing import ArrayLike
 from doakit.array import Array
 from doakit.errors import InputError, look_up
 from doakit.files.designs import read_design
+from doakit.files.responses import array_from_document
 from doakit.files.tables import read_positions
 from doakit.files.units import LENGTHS, parse_length
+from doakit.response import Response
 
 _FORMS = "ula:12:0.5, uca:5:0.3, uca:5:175mm:cw, ura:3x4:0.5, a design file or a table of positions"
 _SHAPE = re.compile(
@@ -30,6 +33,7 @@ class Geometry:
         frequency: The carrier that a design file states.
         file: The file that the positions came from.
         unit_assumed: Whether that file is a table that names no unit.
+        response: That of the elements at `frequency`, if they are not ideal.
     """
 
     positions: np.ndarray
@@ -37,13 +41,18 @@ class Geometry:
     frequency: float | None = None
     file: Path | None = None
     unit_assumed: bool = False
+    response: Response | None = None
+
+    @classmethod
+    def of(cls, array: Array, file: Path | None = None) -> "Geometry":
+        return cls(array.positions, frequency=array.frequency, file=file, response=array.response)
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def at(self, frequency: float | None) -> Array:
         if self.metres is None:
-            array = Array(self.positions, self.frequency)
+            array = Array(self.positions, self.frequency, self.response)
             return array if frequency is None else array.at_frequency(frequency)
         if frequency is None:
             raise InputError(
@@ -67,6 +76,8 @@ def load_array(spec: str | Path | ArrayLike, *, frequency: float | None = None, 
 
 
 def load_geometry(spec: str | Path | ArrayLike, *, folder: Path | None = None) -> Geometry:
+    if isinstance(spec, Array | Mapping):
+        return Geometry.of(spec if isinstance(spec, Array) else array_from_document(spec))
     if not isinstance(spec, str | Path):
         return Geometry(Array(spec).positions)
     text = str(spec).strip()
@@ -79,8 +90,7 @@ def load_geometry(spec: str | Path | ArrayLike, *, folder: Path | None = None) -
     if not path.is_file():
         raise InputError(f"The array {text!r} is neither a known shape nor a file. Give {_FORMS}.")
     if path.suffix.lower() == ".json":
-        array = read_design(path)[0]
-        return Geometry(array.positions, frequency=array.frequency, file=path)
+        return Geometry.of(read_design(path)[0], path)
     positions, found = read_positions(path, unit.lower() or None)
     return Geometry(positions, LENGTHS[found] if found else None, file=path, unit_assumed=found is None)
 

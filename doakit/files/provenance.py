@@ -5,8 +5,21 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 from doakit.errors import InputError
+from doakit.notices import Notice
 
-WHILE_RECORDING = "While recording: "  # opens each warning that a recording kept from its source
+
+class Recorded(Notice):
+    """A warning that a recording kept from its source, whose own words are `original`."""
+
+    original: str
+
+    def __new__(cls, kind: str, text: str) -> Self:
+        notice = super().__new__(cls, kind, f"While recording: {text}")
+        notice.original = text
+        return notice
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.kind, self.original
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from doakit.array import MAX_ELEMENTS, Array
 from doakit.errors import InputError
 from doakit.files.provenance import Provenance
 from doakit.frame import Frame
+from doakit.notices import Notice
 
 BLOCK_VALUES = 2**20  # samples of all channels read at a time: 8 MiB as complex64
 
@@ -50,12 +51,11 @@ class Stretch:
 
     def frame(self, samples: np.ndarray, first: int) -> Frame:
         lost, warnings = (0, ()) if first else (self.lost, self.warnings)
-        frame = Frame(samples, self.sample_rate, self.frequency, self.array, self.start + first, None, lost, warnings)
-        return _without_nan(frame)
+        return Frame(samples, self.sample_rate, self.frequency, self.array, self.start + first, None, lost, warnings)
 
     @property
-    def tuning(self) -> tuple[float | None, float | None, bytes | None]:
-        return self.frequency, self.sample_rate, None if self.array is None else self.array.positions.tobytes()
+    def tuning(self) -> tuple[object, ...]:
+        return self.frequency, self.sample_rate, self.array and self.array.fingerprint
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,38 +106,24 @@ class Recording:
         No frame spans a gap or a retune, and samples too few to fill a frame are left out. Snapshots that hold
         NaN are left out too, with a warning in their frame.
         """
-        self._check_size(size)
-        return _filled(frame for stretch in self.stretches for frame in self._cut(stretch, size or stretch.length))
+        self.check_frame(size)
+        return without_nan(frame for stretch in self.stretches for frame in self._cut(stretch, size or stretch.length))
 
-    def blocks(self) -> Iterator[Frame]:
+    def blocks(self, *, with_nan: bool = False) -> Iterator[Frame]:
         """Every sample, in frames of a few megabytes."""
-        self._check_size(None)
-        return _filled(frame for stretch in self.stretches for frame in self._blocks(stretch, 0, stretch.length))
-
-    def groups(self, size: int | None) -> Iterator[Iterator[Frame]]:
-        """For each frame of `size` samples, or else for each tuning, its blocks: flat memory at any frame size."""
-        self._check_size(size)
-        if size is None:
-            tunings: dict[object, list[Stretch]] = {}
-            for stretch in self.stretches:
-                tunings.setdefault(stretch.tuning, []).append(stretch)
-            yield from (replace(self, stretches=tuple(alike)).blocks() for alike in tunings.values())
-        elif size <= self._block_length:
-            yield from (iter((frame,)) for frame in self.frames(size))
-        else:
-            for stretch in self.stretches:
-                firsts = range(0, stretch.length - size + 1, size)
-                yield from (_filled(self._blocks(stretch, first, first + size)) for first in firsts)
+        self.check_frame(None)
+        blocks = (frame for stretch in self.stretches for frame in self._blocks(stretch))
+        return blocks if with_nan else without_nan(blocks)
 
     @property
     def _block_length(self) -> int:
         return BLOCK_VALUES // self.channels
 
-    def _blocks(self, stretch: Stretch, first: int, end: int) -> Iterator[Frame]:
+    def _blocks(self, stretch: Stretch) -> Iterator[Frame]:
         # Blocks of equal length: a last one of a few samples would be too short for a calibration's delays.
-        count = -((first - end) // self._block_length)
+        count = -(-stretch.length // self._block_length)
         for block in range(count):
-            begin, stop = (first + (end - first) * edge // count for edge in (block, block + 1))
+            begin, stop = (stretch.length * edge // count for edge in (block, block + 1))
             yield stretch.frame(stretch.read(begin, stop - begin), begin)
 
     def _cut(self, stretch: Stretch, size: int) -> Iterator[Frame]:
@@ -147,7 +133,8 @@ class Recording:
             for offset in range(0, block.shape[1], size):
                 yield stretch.frame(block[:, offset : offset + size], first + offset)
 
-    def _check_size(self, size: int | None) -> None:
+    def check_frame(self, size: int | None) -> None:
+        """Refuse a size in which it cannot be cut."""
         if self.covariance is not None:
             raise InputError(f"{self.files[0]} holds a covariance matrix, so it has no frames. Give a file of samples.")
         longest = max(stretch.length for stretch in self.stretches)
@@ -170,7 +157,7 @@ def as_frame(given: object) -> Frame:
     return given if isinstance(given, Frame) else Frame(samples)
 
 
-def _without_nan(frame: Frame) -> Frame:
+def _finite_part(frame: Frame) -> Frame:
     samples = frame.samples
     stored = samples.T if samples.flags.f_contiguous else samples
     # Seen as real numbers, the test runs on vector instructions.
@@ -182,14 +169,14 @@ def _without_nan(frame: Frame) -> Frame:
         f"Left out {dropped.sum()} of {frame.length} samples for NaN or infinity, the first at sample "
         f"{frame.start + dropped.argmax()}, in {listed('channel', np.flatnonzero(faulty.any(axis=1)))}."
     )
-    return replace(frame, samples=samples[:, ~dropped], warnings=(*frame.warnings, warning))
+    return replace(frame, samples=samples[:, ~dropped], warnings=(*frame.warnings, Notice("nan", warning)))
 
 
-def _filled(frames: Iterable[Frame]) -> Iterator[Frame]:
-    """The frames that have samples left. An empty one is counted as lost, and passes on its warnings."""
+def without_nan(frames: Iterable[Frame]) -> Iterator[Frame]:
+    """The frames less their snapshots that hold NaN. One left empty counts as lost, and passes on its warnings."""
     empty: list[Frame] = []
     lost, any_filled = 0, False
-    for frame in frames:
+    for frame in map(_finite_part, frames):
         if not frame.length:
             empty, lost = empty or [frame], lost + 1 + frame.lost
             continue

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from doakit.array import Array
 from doakit.errors import InputError
 from doakit.files.archives import Member, Members, archive_members, folder_members
 from doakit.files.binary import SampleType, interleaved
-from doakit.files.provenance import WHILE_RECORDING, Provenance
+from doakit.files.provenance import Provenance, Recorded
 from doakit.files.recording import Hints, Reader, Recording, Stretch, check_channel_limit, cut_off, joined, side_by_side
 from doakit.files.text import check_format
 from doakit.files.units import parse_frequency
@@ -115,7 +116,13 @@ def _stream(members: Members, name: str) -> _Stream:
         total = sum(stretch.length for stretch in stretches)
         cut |= offset < end or total < max(firsts[-1], _whole(top, "doakit:length"))
         warnings = (cut_off(Path(data.name), total),) if cut else _hash_warnings(data, top.get("core:sha512"))
-        warnings += tuple(WHILE_RECORDING + text for text in top.get("doakit:warnings") or ())
+        warnings += tuple(
+            map(
+                Recorded,
+                chain(top.get("doakit:warning_kinds", ()), repeat("recorded")),
+                top.get("doakit:warnings") or (),
+            )
+        )
         provenance = Provenance.from_sigmf(top, channels)
         frame_length = _whole(top, "doakit:frame_length") or None
         index = _whole(top, "spatial:channel_index") if "spatial:channel_index" in top else None

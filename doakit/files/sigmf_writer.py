@@ -10,11 +10,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from doakit.errors import InputError, gist
+from doakit.errors import InputError
 from doakit.files.atomic import write_text
-from doakit.files.provenance import WHILE_RECORDING, Provenance
+from doakit.files.provenance import Provenance, Recorded
 from doakit.files.recording import as_frame
 from doakit.frame import Frame
+from doakit.notices import Notice, gist, kind_of
 
 _ENDING = "\n]}\n"
 _MOST_WARNINGS = 20
@@ -121,10 +122,11 @@ class SigmfWriter:
 
     def _keep_warnings(self, frame: Frame) -> None:
         for warning in frame.warnings:
-            text = warning.removeprefix(WHILE_RECORDING)
+            text = Notice(warning.kind, warning.original) if isinstance(warning, Recorded) else warning
             if gist(text) not in self._warnings and len(self._warnings) < _MOST_WARNINGS:
                 self._warnings[gist(text)] = text
                 self._global["doakit:warnings"] = list(self._warnings.values())
+                self._global["doakit:warning_kinds"] = list(map(kind_of, self._warnings.values()))
                 self._write_metadata()
 
     def _write_metadata(self) -> None:

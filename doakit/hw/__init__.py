@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from doakit.hw.bearings import Reading, find_bearings
-    from doakit.hw.calibration import Calibration
+    from doakit.bearings.reading import Reading
+    from doakit.hw.bearings import calibrate, find_bearings
     from doakit.hw.emulator import Emulator
-    from doakit.hw.measure import calibrate
     from doakit.hw.rig import is_live
     from doakit.hw.source import Source, open_source
     from doakit.hw.wire.native import encode_frame
+    from doakit.signals.calibration import Calibration
 
 __all__ = [
     "Calibration",
@@ -25,20 +25,20 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Calibration": "calibration",
-    "Emulator": "emulator",
-    "Reading": "bearings",
-    "Source": "source",
-    "calibrate": "measure",
-    "encode_frame": "wire.native",
-    "find_bearings": "bearings",
-    "is_live": "rig",
-    "open_source": "source",
+    "Calibration": "signals.calibration",
+    "Emulator": "hw.emulator",
+    "Reading": "bearings.reading",
+    "Source": "hw.source",
+    "calibrate": "hw.bearings",
+    "encode_frame": "hw.wire.native",
+    "find_bearings": "hw.bearings",
+    "is_live": "hw.rig",
+    "open_source": "hw.source",
 }
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use, so that the emulator or a calibration does not wait for the estimators' compiler."""
+    """Import on first use, so that the emulator does not wait for the estimators' compiler."""
     if name not in _HOMES:
         raise AttributeError(f"module 'doakit.hw' has no attribute {name!r}")
-    return getattr(import_module(f"doakit.hw.{_HOMES[name]}"), name)
+    return getattr(import_module(f"doakit.{_HOMES[name]}"), name)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from threading import Condition
 
 from doakit.frame import Frame
+from doakit.notices import Notice
 
 MAX_BYTES = 64 * 2**20
 
@@ -29,11 +30,6 @@ class FrameQueue:
             self._frames.append(frame)
             self._changed.notify_all()
 
-    def wait_for_room(self, seconds: float) -> bool:
-        """For a source that can wait, and so need lose nothing."""
-        with self._changed:
-            return self._changed.wait_for(lambda: len(self._frames) < _LEAST_FRAMES, seconds)
-
     def get(self, seconds: float) -> Frame | None:
         """The oldest frame, or None if none came in time. EOFError once the queue has ended and is empty."""
         with self._changed:
@@ -44,11 +40,10 @@ class FrameQueue:
                     raise EOFError
                 return None
             frame, dropped, self._dropped = self._frames.popleft(), self._dropped, 0
-            self._changed.notify_all()
         if not dropped:
             return frame
         advice = "Frames were dropped because they came faster than they were used. Use longer frames or a lower rate."
-        return replace(frame, lost=frame.lost + dropped, warnings=(*frame.warnings, advice))
+        return replace(frame, lost=frame.lost + dropped, warnings=(*frame.warnings, Notice("gap", advice)))
 
     def clear(self) -> None:
         with self._changed:

@@ -9,14 +9,12 @@ from time import monotonic, sleep
 from doakit.errors import DeviceError, DoakitError
 from doakit.frame import Frame
 from doakit.hw.buffering import FrameQueue
-from doakit.hw.framing import Framer
-from doakit.hw.links import LINKS, kind_of
-from doakit.hw.links.base import PATIENCE, LinkLost
-from doakit.hw.notices import Repeats
+from doakit.hw.links import link_to
+from doakit.hw.links.base import LinkLost
 from doakit.hw.rig import Rig
-from doakit.hw.wiring import Wiring
+from doakit.notices import Repeats
+from doakit.signals.framing import GAP, Framer
 
-_GAP = "Samples are missing from the stream. They are counted as lost frames."
 _RETRY_PAUSE = 0.25
 _SILENCE = 2.0  # seconds without samples that are worth a word
 
@@ -33,9 +31,8 @@ class Capture(Thread):
         self._notify, self._repeats = notify, Repeats()
         self._trouble: str | None = None
         self._framer = Framer()
-        self.link = LINKS[kind_of(rig.address)](rig, self._report)
+        self.link = link_to(rig, self._report)
         self._trouble = None  # remarks on opening explain no later loss
-        self.wiring = Wiring(self.link)
         self._opened = self._flowed = self._down = self._quiet = False
 
     def run(self) -> None:
@@ -74,17 +71,14 @@ class Capture(Thread):
                 self._notify(f"Samples arrive from {self.link.rig.address} again.")
             self._flowed, self._down, self._quiet = True, False, False
             for block in blocks:
-                for frame in self._framer.push(self.wiring(block), self.link.rig.frame or self.link.frame):
+                for frame in self._framer.push(self.link.wired(block), self.link.rig.frame or self.link.frame):
                     self._put(frame)
             self._heard = monotonic()
 
     def _put(self, frame: Frame) -> None:
         if frame.lost and (self._trouble or not frame.warnings):
-            frame = replace(frame, warnings=(*frame.warnings, self._trouble or _GAP))
+            frame = replace(frame, warnings=(*frame.warnings, self._trouble or GAP))
         self._trouble = None
-        while self.link.waits and not self.queue.wait_for_room(PATIENCE):
-            if self.stopping or self.request is not None:
-                return
         self.queue.put(frame)
 
     def _tune(self, rig: Rig, done: Future[None]) -> None:

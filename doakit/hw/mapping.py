@@ -13,10 +13,11 @@ from xml.etree import ElementTree
 import numpy as np
 
 from doakit.array import Array, wrap
+from doakit.bearings.reading import Reading
 from doakit.errors import InputError
 from doakit.files.atomic import write_text
-from doakit.hw.bearings import Reading
 from doakit.hw.rig import Station
+from doakit.notices import kind_of
 
 _WRITE_SECONDS = 0.1
 
@@ -70,7 +71,7 @@ def kraken_xml(reading: Reading, station: Station) -> str:
         "CONF": round(100 * fix.confidence),
         "LATENCY": round(1000 * reading.latency),
         "PROCESSING_TIME": round(1000 * reading.latency),
-        "ADC_OVERDRIVE": int(any("clipped" in warning for warning in reading.warnings)),
+        "ADC_OVERDRIVE": int("clipped" in map(kind_of, reading.warnings)),
         "NUM_CORRELATED_SOURCES": len(reading.tracks),
         "SNR_DB": f"{fix.snr:.1f}",
     }

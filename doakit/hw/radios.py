@@ -5,8 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from doakit.files.settings import Settings
-
-Value = bool | int | float | str | list[int] | list[float] | list[str]
+from doakit.signals.calibration import Value
 
 
 class Radio(Settings):

@@ -12,11 +12,12 @@ from doakit.files.arrays import Geometry, load_geometry
 from doakit.files.settings import Frequency, Settings, check_settings, read_settings
 from doakit.files.text import read_text
 from doakit.hw.address import FORMS, is_address, parse_address
-from doakit.hw.calibration import Calibration
 from doakit.hw.radios import RADIOS, Radio, Value
-from doakit.sim import Scenario
+from doakit.signals.band import Band
+from doakit.signals.calibration import Calibration
 
-MAX_FRAME = 2**24
+MAX_FRAME = 2**24  # of a radio; a recording is pooled in parts
+FILE_KEYS = ("variables", "raw", "layout", "pairs", "snapshots")
 
 Hertz = Annotated[Frequency, Field(gt=0)]
 Seconds = Annotated[float, Field(ge=0)]
@@ -51,7 +52,7 @@ class Rig(Settings):
     sample_rate: Hertz | None = None
     gain: float | list[float] | None = None
     attributes: dict[str, Value] = Field(default_factory=dict)
-    frame: Annotated[int, Field(ge=1, le=MAX_FRAME)] | None = None
+    frame: Annotated[int, Field(ge=1)] | None = None
     channels: Annotated[list[Annotated[int, Field(ge=0, lt=MAX_ELEMENTS)]], Field(min_length=2)] | None = None
     conjugate: bool = False
     calibration: InstanceOf[Calibration] | Path | None = None
@@ -65,6 +66,12 @@ class Rig(Settings):
     bandwidth: Hertz | None = None
     squelch: float | None = None
     station: Station = Station()
+    files: list[str] = Field(default_factory=list)
+    variables: list[str] = Field(default_factory=list)
+    raw: str | None = None
+    layout: str | None = None
+    pairs: str | None = None
+    snapshots: Annotated[int, Field(ge=1)] | None = None
 
     @field_validator("address")
     @classmethod
@@ -85,7 +92,7 @@ class Rig(Settings):
     @classmethod
     def _load_array(cls, array: Any, info: ValidationInfo) -> Geometry | None:
         if isinstance(array, Array):
-            return Geometry(array.positions, frequency=array.frequency)
+            return Geometry.of(array)
         return array if array is None or isinstance(array, Geometry) else load_geometry(array, folder=_folder(info))
 
     @field_validator("calibration", mode="before")
@@ -102,6 +109,23 @@ class Rig(Settings):
             raise ValueError(f"List each channel once; got {channels}.")
         return channels
 
+    @field_validator("files")
+    @classmethod
+    def _locate_files(cls, files: list[str], info: ValidationInfo) -> list[str]:
+        return [str(_folder(info) / Path(name).expanduser()) for name in files]
+
+    @field_validator("frame")
+    @classmethod
+    def _fit_for_memory(cls, frame: int | None, info: ValidationInfo) -> int | None:
+        address = info.data.get("address", "")
+        if frame and frame > MAX_FRAME and (is_address(address) or address.lower().endswith(".toml")):
+            raise ValueError(f"A frame of a live source has at most {MAX_FRAME} samples; got {frame}.")
+        return frame
+
+    @property
+    def band(self) -> Band:
+        return Band(self.offset, self.bandwidth)
+
     def changed(self, **changes: Any) -> "Rig":
         """A copy in which the settings that are not None replace these."""
         given = {key: value for key, value in changes.items() if value is not None}
@@ -114,8 +138,14 @@ class Rig(Settings):
         return [self.gain] * channels if isinstance(self.gain, float) else self.gain
 
 
-def load_rig(source: str | Path | Rig, **changes: Any) -> Rig:
-    """The rig for any SOURCE: a rig file, an address, a recording or a scenario."""
+def load_rig(source: str | Path | Rig | list[str], **changes: Any) -> Rig:
+    """The rig for any SOURCE: a rig file, an address, a recording, a list of one file a channel, or a scenario."""
+    if isinstance(source, list) and source:
+        if len(source) > 1:
+            if others := [name for name in source if is_address(str(name)) or str(name).lower().endswith(".toml")]:
+                raise InputError(f"Several sources are read as the channels of one recording, and {others[0]} is none.")
+            changes["files"] = list(map(str, source))
+        source = source[0]
     if not isinstance(source, str | Path | Rig):
         raise InputError(
             f"Give a rig file, a recording or a scenario by its path, {FORMS}; got {type(source).__name__}."
@@ -139,6 +169,8 @@ def is_live(source: str | Path) -> bool:
 def _is_rig_file(source: str | Path) -> bool:
     if Path(source).suffix.lower() != ".toml":
         return False
+    from doakit.sim import Scenario
+
     try:
         keys = tomllib.loads(read_text(source)).keys()
     except tomllib.TOMLDecodeError:

@@ -1,19 +1,24 @@
 """One way to read every source of samples."""
 
 import logging
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 from typing import Any, Self
 
-from doakit.errors import DeviceError, InputError
+from doakit.errors import DeviceError
 from doakit.files.provenance import Provenance
+from doakit.files.recording import without_nan
 from doakit.frame import Frame
-from doakit.hw.calibration import Calibration, RadioSettings
 from doakit.hw.capture import Capture
 from doakit.hw.links.base import PATIENCE
 from doakit.hw.rig import Rig, load_rig
+from doakit.signals.calibration import Calibration, RadioSettings
+from doakit.signals.framing import GAP, Framer
 
 _TUNING_SECONDS = 60.0
 
@@ -26,14 +31,23 @@ class Source:
     Attributes:
         lost: Frames lost so far, in the radio, on the way or in the queue.
         notes: How a recording is read: what was chosen, and what is not applied to it again.
-        provenance: What has been done to the frames, for `SigmfWriter` to store.
+        recording: The opened file, if the source is one, and `warnings` what is wrong with it as a whole.
+        waits: Whether the source waits for its reader, as a file does, so that no frame is lost.
     """
 
     def __init__(self, rig: Rig, notify: Callable[[str], None]) -> None:
         self.lost = 0
         self._capture = Capture(rig, notify)
-        self.notes = self._capture.link.notes
-        self.provenance: Provenance = self._capture.wiring.provenance
+        link = self._capture.link
+        self.notes, self.recording, self.warnings, self.waits = link.notes, link.recording, link.warnings, link.waits
+        self._framer, self._cut = Framer(), deque[Frame]()
+        frames = self._on_demand(framed=True) if link.waits else self._captured()
+        self._frames = frames if link.recording is None else without_nan(frames)
+
+    @property
+    def provenance(self) -> Provenance:
+        """What has been done to the frames, for `SigmfWriter` to store."""
+        return self._capture.link.wiring.provenance
 
     @property
     def rig(self) -> Rig:
@@ -54,18 +68,41 @@ class Source:
         return self
 
     def __next__(self) -> Frame:
+        frame = next(self._frames)
+        self.lost += frame.lost
+        return frame
+
+    def blocks(self) -> Iterator[Frame]:
+        """In place of the frames, every sample of a recording, in blocks of a few megabytes."""
+        return without_nan(self._on_demand(framed=False))
+
+    def covariance(self) -> Frame:
+        """In place of the frames, the matrix that a recording holds, as the samples of one frame."""
+        assert self.recording is not None
+        assert self.recording.covariance is not None
+        matrix = Frame(self.recording.covariance, frequency=self.recording.frequency, array=self.recording.array)
+        return self._capture.link.wiring.covariance(matrix)
+
+    def _on_demand(self, framed: bool) -> Iterator[Frame]:
+        link = self._capture.link
+        link.open()
+        with suppress(EOFError):
+            while not self._capture.stopping:
+                if self._cut:
+                    frame = self._cut.popleft()
+                    yield replace(frame, warnings=(GAP,)) if frame.lost and framed and not frame.warnings else frame
+                    continue
+                for block in link.read():
+                    self._cut += self._framer.push(link.wired(block), link.rig.frame or link.frame if framed else None)
+
+    def _captured(self) -> Iterator[Frame]:
         capture = self._started()
-        while not capture.stopping:
-            try:
-                frame = capture.queue.get(PATIENCE)
-            except EOFError:
-                if capture.error is not None:
-                    raise capture.error from None
-                break
-            if frame is not None:
-                self.lost += frame.lost
-                return frame
-        raise StopIteration
+        with suppress(EOFError):
+            while not capture.stopping:
+                if (frame := capture.queue.get(PATIENCE)) is not None:
+                    yield frame
+        if capture.error is not None and not capture.stopping:
+            raise capture.error
 
     def tune(
         self,
@@ -77,6 +114,11 @@ class Source:
     ) -> None:
         """Change settings while running. The next frame has them, and holds no sample from before."""
         rig = self.rig.changed(frequency=frequency, sample_rate=sample_rate, gain=gain, frame=frame)
+        if self.waits:
+            self._capture.link.tune(rig)
+            self._framer.interrupt(loss=False)
+            self._cut.clear()
+            return
         capture, done, deadline = self._started(), Future[None](), monotonic() + _TUNING_SECONDS
         capture.request = rig, done
         while not wait([done], PATIENCE).done:
@@ -101,18 +143,14 @@ class Source:
         return self._capture
 
 
-def check_source(source: object) -> None:
-    if not isinstance(source, Source):
-        raise InputError(
-            f"Give an open source, as in `with open_source(address_or_file) as source`; got {type(source).__name__}."
-        )
-
-
-def open_source(source: str | Path | Rig, *, notify: Callable[[str], None] | None = None, **settings: Any) -> Source:
+def open_source(
+    source: str | Path | Rig | list[str], *, notify: Callable[[str], None] | None = None, **settings: Any
+) -> Source:
     """Open a radio, a ZeroMQ sender, a recording or a scenario.
 
     Args:
-        source: tcp://HOST:PORT, a libiio URI, kraken://HOST, a rig file, a recording or a scenario.
+        source: tcp://HOST:PORT, a libiio URI, kraken://HOST, a rig file, a scenario, a recording, or a list of
+            one file a channel.
         notify: Is told of trouble as it happens, such as a lost link, from another thread. By default it is logged.
         settings: Any keys of a rig file, such as `array`, `radio`, `frequency`, `gain`, `frame` or `calibration`.
             They replace those of the file; None is ignored, and an unknown key is an error.

@@ -11,6 +11,7 @@ from doakit.array import Array
 from doakit.errors import InputError, look_up
 from doakit.files.arrays import load_array
 from doakit.files.designs import read_design
+from doakit.files.responses import array_document
 from doakit.files.settings import ArrayField, Frequency, Settings, check_settings, read_settings
 from doakit.sim.waveforms import NARROWEST, WAVEFORMS
 
@@ -88,8 +89,8 @@ class Scenario(Settings):
         return keys
 
     @field_serializer("array")
-    def _positions(self, array: Array) -> list[list[float]]:
-        return array.positions.tolist()
+    def _as_data(self, array: Array) -> Any:
+        return array_document(array)
 
     @field_validator("coupling")
     @classmethod

@@ -1,4 +1,4 @@
-"""Snapshots of a scene: x = G C A s + n, for channel gains G, coupling C, steering vectors A and signals s."""
+"""Snapshots of a scene: x = G A s + n, for channel gains G, responses A, coupling included, and signals s."""
 
 from numbers import Integral
 from pathlib import Path
@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from doakit.array import Array, direction, wrap
+from doakit.array import Array, wrap
+from doakit.coupling import coupling_matrix
 from doakit.errors import InputError
 from doakit.frame import Frame
+from doakit.response import direction, plane_wave
 from doakit.sim.impairments import digitise, draw_errors
 from doakit.sim.scenario import Scenario, as_scenario
 from doakit.sim.signals import independent_signals
@@ -34,6 +36,7 @@ class Simulator:
         azimuth, elevation: The truth at the first sample, (K,) degrees, in the scenario's order.
         noise: Noise power per element. A source of 0 dB has power 1.
         coupling: The (M, M) coupling matrix, or None.
+        coupled: The array with that coupling in its response.
     """
 
     def __init__(
@@ -54,11 +57,8 @@ class Simulator:
         self.azimuth = wrap([source.azimuth for source in sources])
         self.elevation = np.array([source.elevation for source in sources])
         self.noise = 10 ** (-scenario.snr / 10)
-        self.coupling = None
-        if scenario.coupling is not None:
-            from doakit.coupling import coupling_matrix
-
-            self.coupling = coupling_matrix(self.array, scenario.coupling)
+        self.coupling = None if scenario.coupling is None else coupling_matrix(self.array, scenario.coupling)
+        self.coupled = self.array if self.coupling is None else self.array.transformed(self.coupling)
 
         self._excitations = scenario.excitations if scenario.excitation_gain else 1.0
         self._amplitude = 10 ** (np.array([source.power for source in sources]) / 20)
@@ -121,16 +121,18 @@ class Simulator:
         for number, source in enumerate(self.scenario.sources):
             if source.phase != "random":
                 phases[:, number] = source.phase
-        positions = self.array.positions - self.array.positions[0] + displacements
+        antennas = self.array.response.positions - self.array.positions[0]
+        if len(antennas) != len(self.array):  # some of a coupled array's channels
+            displacements = np.zeros((trials, *antennas.shape))
+        positions = antennas + displacements
         return gains * self._excitations, positions, self._amplitude * np.exp(1j * np.radians(phases))
 
     def _response(self, azimuth: np.ndarray, gains: np.ndarray, positions: np.ndarray, paths: np.ndarray) -> np.ndarray:
         """What each independent signal puts on each channel: (trials, M, G), or for (S, K) azimuths (S, M, G)."""
-        waves = np.moveaxis(direction(azimuth, self.elevation), 0, -2) * self._frequency_ratio
-        steering = np.exp(2j * np.pi * (positions @ waves))
+        towards = np.moveaxis(direction(azimuth, self.elevation), 0, -2) * self._frequency_ratio
+        field = np.moveaxis(plane_wave(positions, towards), -2, 0)
+        steering = np.moveaxis(self.coupled.response.received(field, azimuth, self.elevation), 0, -2)
         response = (steering * paths[:, None]) @ self._mix
-        if self.coupling is not None:
-            response = self.coupling @ response
         return (gains[..., None] * response).astype(np.complex64)
 
     def _motion(self, start: int, count: int) -> tuple[int, np.ndarray]:

@@ -10,8 +10,9 @@ import numpy as np
 from pydantic import Field
 
 from doakit.array import wrap
-from doakit.doa import METHODS
+from doakit.doa.methods import REGISTRY
 from doakit.errors import InputError, look_up
+from doakit.files.responses import array_document
 from doakit.files.settings import Settings, check_settings
 from doakit.sim import Scenario
 from doakit.sim.scenario import array_and_weights
@@ -76,7 +77,7 @@ AXES = {
 class Layout(Settings):
     """An array written out, so that a saved sweep depends on no other file."""
 
-    positions: list[tuple[float, float, float]]
+    positions: list[tuple[float, float, float]] | dict[str, Any]
     weights: Any = None
 
 
@@ -135,7 +136,7 @@ def make_plan(scenario: Scenario, over: Mapping[str, Any], trials: int, counted:
     largest = 1
     for point in plan.points():
         scene = plan.scenario_at(point)
-        look_up(dict.fromkeys(METHODS), scene.method, "method")
+        look_up(REGISTRY, scene.method, "method")
         check_size(scene.samples, len(scene.array))
         largest = max(largest, len(scene.array) * scene.samples)
     return plan.model_copy(update={"chunk": chunk_size(plan.trials, largest)})
@@ -148,7 +149,7 @@ def _layouts(scenario: Scenario, arrays: list[Any]) -> dict[str, Layout]:
         label = str(given) if isinstance(given, str | Path) else f"{len(placed.array)} elements"
         label = Path(label).stem if label.lower().endswith(".json") else label
         label += f" ({len(layouts) + 1})" if label in layouts else ""
-        layouts[label] = Layout(positions=placed.array.positions.tolist(), weights=placed.weights)
+        layouts[label] = Layout(positions=array_document(placed.array), weights=placed.weights)
     return layouts
 
 

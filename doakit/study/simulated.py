@@ -37,8 +37,8 @@ def compare(
         seconds: How long to time for. Longer gives a narrower interval.
         threads: For every array's estimator.
         progress: Called with the trials done and their total.
-        options: `search`, `grid`, `forward_backward`, `smoothing` and `counting` as for `Estimator`; `compensate` to
-            hand it the scenario's coupling; `tolerance`, the largest error in degrees of a successful trial.
+        options: Those of `Estimator`; `compensate` to hand it the scenario's coupling; `tolerance`, the largest error
+            in degrees of a successful trial.
     """
     scenario = as_scenario(scenario)
     contest.check_request(reductions, trials, seconds)

@@ -9,7 +9,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from doakit.errors import InputError
+from doakit.doa.methods import REGISTRY
+from doakit.doa.methods.base import Method
+from doakit.errors import InputError, look_up
 from doakit.sim import Scenario
 from doakit.sim.scenario import as_scenario
 from doakit.study import journal
@@ -99,7 +101,7 @@ def run_plan(
 ) -> Sweep:
     totals = _Totals(plan)
     if path is not None and path.exists():
-        if journal.read_plan(path).model_dump() != plan.model_dump():
+        if journal.read_plan(path).model_dump(mode="json") != plan.model_dump(mode="json"):
             raise InputError(f"{path} holds a sweep with other settings. Name another file, or delete that one.")
         totals.restore(path)
     if totals.remaining:
@@ -127,21 +129,27 @@ def _check_runnable(plan: Plan) -> None:
     raise InputError(refusals[0])
 
 
-def _tasks(plan: Plan) -> Iterator[tuple[str, int, int, int]]:
+def _tasks(plan: Plan) -> Iterator[tuple[str, Method, int, int, int]]:
     """Every point uses the same random numbers, so differences between points are not down to luck."""
     for point in plan.points():
-        setup = json.dumps([plan.scenario_at(point).model_dump(), plan.options.model_dump()])
+        scenario = plan.scenario_at(point)
+        setup, method = (
+            json.dumps([scenario.model_dump(), plan.options.model_dump()]),
+            look_up(REGISTRY, scenario.method, "method"),
+        )
         for number, first in enumerate(range(0, plan.trials, plan.chunk)):
-            yield setup, number, min(plan.chunk, plan.trials - first), max(0, plan.counted - first)
+            yield setup, method, number, min(plan.chunk, plan.trials - first), max(0, plan.counted - first)
 
 
-def _run_chunk(setup: str, number: int, trials: int, counted: int) -> Chunk:
-    return _prepared(setup).run(number, trials, counted=counted)
+def _run_chunk(setup: str, method: Method, number: int, trials: int, counted: int) -> Chunk:
+    """The method comes with the task, since a worker has not seen it being registered."""
+    return _prepared(setup, method).run(number, trials, counted=counted)
 
 
 @lru_cache(maxsize=4)
-def _prepared(setup: str) -> Trials:
+def _prepared(setup: str, method: Method) -> Trials:
     scenario, options = json.loads(setup)
+    REGISTRY[scenario["method"].lower()] = method
     return Trials(Scenario(**scenario), Options(**options))
 
 

@@ -8,12 +8,12 @@ from time import thread_time
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from doakit.array import Array
 from doakit.doa import Estimator, bound
 from doakit.errors import InputError
-from doakit.files.settings import Settings
+from doakit.response import direction, plane_wave
 from doakit.sim import Scenario, Simulator
 from doakit.study.scoring import Tally, apparent_azimuth, score
 
@@ -25,8 +25,13 @@ _PHASE_DRAWS = 200
 _NO_BOUND = 180.0  # degrees; beyond this the data do not fix the directions at all
 
 
-class Options(Settings):
-    """How directions are estimated, and how far off one may be, in degrees, to count as found."""
+class Options(BaseModel):
+    """How directions are estimated, and how far off one may be, in degrees, to count as found.
+
+    All but the last two go to `Estimator`. Those named here are written into every saved sweep; others if given.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
 
     search: tuple[float, float] | None = None
     grid: int | None = None
@@ -37,8 +42,7 @@ class Options(Settings):
     tolerance: Annotated[float, Field(gt=0, le=180)] = 2.5
 
     def estimator(self, array: Array, method: str, sources: int | None, **more: Any) -> Estimator:
-        shared = self.model_dump(include={"search", "grid", "forward_backward", "smoothing", "counting"})
-        return Estimator(array, method=method, sources=sources, **shared, **more)
+        return Estimator(array, method, sources, **(more | self.model_dump(exclude={"compensate", "tolerance"})))
 
 
 @dataclass(frozen=True)
@@ -109,18 +113,19 @@ class Trials:
 
     @cached_property
     def bound(self) -> float:
-        """The deterministic Cramér–Rao bound of the flawless array, as an RMS over sources and random path phases."""
-        # Errors and coupling do not enter the bound, and leaving them out makes each draw quick.
+        """The deterministic Cramér–Rao bound without the errors, as an RMS over sources and random path phases."""
+        # The draws need only the path phases, and are quick without errors and coupling.
         flawless = self.scenario.replace(errors={}, coupling=None)
+        coupled = self._simulator.coupled.subset(np.arange(len(flawless.array))[self._rows])
         elevation = self._simulator.elevation * (self.array.broadside is None)
         # Path phases refer to the full array's element 0, which a subset may lack.
-        turn = self.array.steering(self.truth, elevation)[0] / flawless.array.steering(self.truth, elevation)[0]
+        turn = plane_wave(self.array.positions[0] - flawless.array.positions[0], direction(self.truth, elevation))
         variances = []
         for draw in range(_PHASE_DRAWS if flawless.varies_by_trial else 1):
             scene = Simulator(flawless, seed=draw)
             sources = np.outer(turn, turn.conj()) * scene.source_covariance
             deviations = bound(
-                self.array,
+                coupled,
                 self.truth,
                 sources,
                 scene.noise,

@@ -108,11 +108,12 @@ function drawHistory(history) {
 function drawTables(sources, levels) {
   const row = (...cells) => html("tr", {}, ...cells.map((cell) => html("td", {}, cell)));
   byId("bearings").replaceChildren(
-    ...sources.map(({ id, azimuth, std, power, aliases }) => {
+    ...sources.map(({ id, azimuth, elevation, std, power, aliases }) => {
+      const raised = elevation ? `, ${fixed(elevation, 1)}° up` : "";
       const name = html("b", {}, `#${id}`);
       name.style.color = colour(id);
       const others = aliases.map((alias) => `${fixed(alias, 1)}°`).join(", ");
-      return row(name, `${fixed(azimuth, 2)}°`, `±${fixed(std, 2)}°`, `${fixed(10 * Math.log10(power), 1)} dBFS`, others);
+      return row(name, `${fixed(azimuth, 2)}°${raised}`, `±${fixed(std, 2)}°`, `${fixed(10 * Math.log10(power), 1)} dBFS`, others);
     }),
   );
   byId("levels").replaceChildren(
@@ -123,7 +124,7 @@ function drawTables(sources, levels) {
 
 function draw({ source, status, frames_per_second, reading, spectrum, history, notices }) {
   const sources = (reading?.tracks ?? []).map(({ id }, k) => (
-    { id, azimuth: reading.azimuth[k], std: reading.std[k], power: reading.power[k], aliases: reading.aliases[k] }));
+    { id, azimuth: reading.azimuth[k], elevation: reading.elevation[k], std: reading.std[k], power: reading.power[k], aliases: reading.aliases[k] }));
   if (spectrum) range = [spectrum.from, spectrum.to];
   byId("source").textContent = source;
   byId("status").textContent = status;

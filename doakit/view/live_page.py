@@ -8,10 +8,10 @@ from importlib.resources import files
 from threading import Thread
 from typing import Any
 
+from doakit.bearings.reading import Reading
 from doakit.errors import import_extra
 from doakit.files.text import json_ready
 from doakit.hw.address import cannot_listen, parse_host
-from doakit.hw.bearings import Reading
 from doakit.hw.mapping import KRAKEN_OUTPUTS
 from doakit.hw.rig import Station
 from doakit.view.live_state import LiveState

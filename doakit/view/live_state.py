@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from doakit.errors import gist
-from doakit.hw.bearings import Reading
+from doakit.bearings.reading import Reading
+from doakit.notices import gist
 
 HISTORY_SECONDS = 60.0
 
@@ -62,7 +62,7 @@ class LiveState:
             drawn = {"from": float(spectrum.azimuth[0]), "to": float(spectrum.azimuth[-1]), "level": levels}
         shown = None if reading is None else reading.to_dict()
         if shown is not None and stale:  # an old bearing must not pass for a present one
-            shown |= {"azimuth": [], "std": [], "power": [], "aliases": [], "tracks": []}
+            shown |= {"azimuth": [], "elevation": [], "std": [], "power": [], "aliases": [], "tracks": []}
         recent = sorted(self._notices.values(), key=lambda notice: notice[1])
         return {
             "source": self.source,

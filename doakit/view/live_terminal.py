@@ -9,8 +9,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from doakit.bearings.reading import Reading
 from doakit.files.units import format_frequency
-from doakit.hw.bearings import Reading
 from doakit.view.live_state import LiveState
 
 _COLOURS = ("bright_blue", "dark_orange", "green", "magenta", "yellow", "cyan")
@@ -28,8 +28,11 @@ def terminal_view(state: LiveState) -> Live:
 def plain_line(reading: Reading) -> str:
     """A reading in one line, for output that is no terminal."""
     result = reading.result
-    found = [] if result is None else zip(reading.tracks, result.azimuth, result.std, strict=True)
-    bearings = "  ".join(f"#{track.id} {azimuth:7.2f}° ±{std:.2f}" for track, azimuth, std in found)
+    found = [] if result is None else zip(reading.tracks, result.azimuth, result.std, result.elevation, strict=True)
+    bearings = "  ".join(
+        f"#{track.id} {azimuth:7.2f}° ±{std:.2f}" + f" elevation {up:.2f}°" * bool(up)
+        for track, azimuth, std, up in found
+    )
     nothing = "squelched" if reading.squelched else "no source"
     lost = f"  ({reading.frame.lost} lost before it)" if reading.frame.lost else ""
     return f"frame {reading.number}  {reading.level:5.1f} dBFS  {bearings or nothing}{lost}"
@@ -84,14 +87,15 @@ def _spectrum(spectrum: dict[str, Any] | None, tracks: list[dict[str, Any]], wid
 
 def _bearings(reading: dict[str, Any]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for name in ("track", "azimuth", "std", "power", "aliases"):
+    for name in ("track", "azimuth", "std", "power", "aliases", *["elevation"] * any(reading["elevation"])):
         table.add_column(name, justify="right")
-    columns = (reading[key] for key in ("tracks", "azimuth", "std", "power", "aliases"))
-    for track, azimuth, std, power, aliases in zip(*columns, strict=True):
+    columns = (reading[key] for key in ("tracks", "azimuth", "std", "power", "aliases", "elevation"))
+    for track, azimuth, std, power, aliases, up in zip(*columns, strict=True):
         decibels = f"{10 * math.log10(power):.1f} dBFS" if power and power > 0 else ""
         others = ", ".join(f"{alias:.1f}°" for alias in aliases[:4]) + ", …" * (len(aliases) > 4)
         deviation = "" if std is None else f"±{std:.2f}°"
-        table.add_row(Text(f"#{track['id']}", _colour(track)), f"{azimuth:.2f}°", deviation, decibels, others)
+        cells = f"{azimuth:.2f}°", deviation, decibels, others, *[f"{up:.2f}°"] * any(reading["elevation"])
+        table.add_row(Text(f"#{track['id']}", _colour(track)), *cells)
     return table
 
 

@@ -1,5 +1,6 @@
 """Plots of spatial spectra, and of bearings against time."""
 
+from array import array
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from doakit.array import wrap
+from doakit.bearings.reading import Reading
+from doakit.files.units import format_frequency
 from doakit.view.figure import COLOURS, literal, new_figure
 
 if TYPE_CHECKING:
@@ -110,3 +113,33 @@ def _unbroken(azimuth: np.ndarray) -> np.ndarray:
     if not gaps.size or gaps.max() < 2 * gaps[0]:  # ±180° is about as good a place for the cut
         return wrap(azimuth)
     return wrap(azimuth) + 360 * (wrap(azimuth) < ordered[gaps.argmax()])
+
+
+class ReadingsPlot:
+    """Keeps of readings only what their plot needs: the spectra if `spectra` or if there is one, else the bearings."""
+
+    def __init__(self, spectra: bool) -> None:
+        self._spectra: dict[str, Spectrum] = {}
+        self._history = [array("d") for _ in ("time", "azimuth", "std", "elevation")]
+        self._all_spectra, self._label = spectra, "Frame"
+
+    def add(self, reading: Reading) -> Reading:
+        if reading.number and not self._all_spectra:
+            self._spectra.clear()
+        elif reading.spectrum is not None:
+            carrier = f" at {format_frequency(reading.frequency)}" if reading.frequency else ""
+            self._spectra[reading.estimator.method + carrier] = reading.spectrum
+        self._label, time = ("Frame", reading.number) if reading.seconds is None else ("Time (s)", reading.seconds)
+        if (result := reading.result) is not None:
+            columns = np.full(len(result.azimuth), time), result.azimuth, result.std, result.elevation
+            for history, values in zip(self._history, columns, strict=True):
+                history.extend(values)
+        return reading
+
+    def figure(self) -> Figure:
+        time, azimuth, std, elevation = self._history
+        if self._spectra:
+            return plot_spectra(self._spectra, found=azimuth)
+        return plot_bearings(
+            time, azimuth, std=std, elevation=elevation if any(elevation) else None, time_label=self._label
+        )

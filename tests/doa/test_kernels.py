@@ -8,11 +8,11 @@ from scipy.optimize import minimize
 
 from doakit import Array, Estimator
 from doakit.doa import covariance
-from doakit.doa.kernels.assess import AZIMUTH, NOISE, POWER, STD, assess
-from doakit.doa.kernels.fit import fit_waves
-from doakit.doa.kernels.hankel import hankel_products
-from doakit.doa.kernels.peaks import diagonal_sums, highest_peaks
 from doakit.doa.subspace import decompose, thresholds
+from doakit.kernels.assess import AZIMUTH, NOISE, POWER, STD, assess
+from doakit.kernels.fit import fit_waves
+from doakit.kernels.hankel import hankel_products
+from doakit.kernels.peaks import diagonal_sums, highest_peaks
 
 
 def gaussian(seed, *shape):
@@ -94,6 +94,7 @@ def test_hankel_products_follow_the_paper(frames, wide):
 
 
 LINE = np.array([[-2.0], [-1.5], [-0.4], [0.3], [1.1], [2.5]])
+IDEAL = np.empty((0, 1, 6), complex)
 
 
 def waves_on_line(sines):
@@ -106,7 +107,7 @@ def test_error_bars_and_powers(frames, wide):
     x = waves_on_line(sines) @ gaussian(1, frames, 2, snapshots) + gaussian(2, frames, 6, snapshots)
     values, vectors = decompose(covariance(x), 2)
     at, limits = np.tile(sines[:, None], (frames, 1, 1)), (0.0, 1.0, -1.0, 1.0)
-    found, summary, _ = assess(LINE, limits, at, values, vectors, thresholds(6, snapshots), 400.0, False, wide)
+    found, summary = assess(LINE, IDEAL, limits, at, values, vectors, thresholds(6, snapshots), 400.0, False, wide)
 
     a = waves_on_line(sines)
     outside = np.eye(6) - a @ np.linalg.pinv(a)
@@ -133,6 +134,6 @@ def test_the_fit_reaches_the_minimum_that_scipy_finds():
 
     best = minimize(cost, [-0.3, 0.25])
     nowhere, bounds = np.full((1, 2, 1), np.nan), np.array([[-1, 1, 0.1]])
-    found, costs, _ = fit_waves(LINE, grid, grid, bounds, nowhere, vectors, weights, 2)
+    found, costs, _ = fit_waves(LINE, IDEAL, grid, grid, bounds, nowhere, vectors, weights, 2)
     assert np.sort(found[costs.argmin()].ravel()) == pytest.approx(best.x, abs=1e-4)
     assert costs.min() == pytest.approx(best.fun, rel=1e-4)

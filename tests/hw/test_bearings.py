@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from doakit import Array, DoakitError, Frame, hw
+from doakit.bearings.tracks import Tracker
 from doakit.files import write_recording
 from doakit.hw.mapping import kraken_csv, kraken_xml
 from doakit.hw.rig import Station
-from doakit.hw.tracks import Tracker
 from doakit.sim import Simulator
 from tests.hw.support import SCENE, assert_bearings, readings, scene
 
@@ -69,7 +69,7 @@ def test_squelch_silence_and_noise_give_no_bearing_and_the_same_fields(record):
     assert lines[0].keys() == lines[1].keys()
     assert lines[0]["tracks"][0]["id"] == lines[3]["tracks"][0]["id"]
     (silent,) = readings(record([Frame(0 * loud, array=Array.linear(4))]), 1)
-    assert (silent.result, "all zero" in silent.warnings[0]) == (None, True)
+    assert (silent.result, silent.warnings[0].kind) == (None, "unusable")
 
 
 def test_tracks_keep_their_numbers_through_180_degrees(record):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from doakit import DoakitError, Frame, hw
 from doakit.hw import buffering
-from doakit.hw.framing import Framer
+from doakit.signals.framing import Framer
 from tests.hw.support import ARRAY, KRAKEN, PATIENT, SCENE, ZEROMQ, assert_bearings, free_port, readings, wait_until
 
 

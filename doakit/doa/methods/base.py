@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from doakit.doa.assessment import Assess, plane_waves
+from doakit.doa.assessment import PLANE_WAVES, Model
 from doakit.doa.counting import count_waves
-from doakit.doa.search import Form, Search
-from doakit.doa.subspace import Subspace
+from doakit.doa.options import Options
+from doakit.doa.search import Pseudospectrum, Search
+from doakit.doa.subspace import Eigensystem
 
 
 class Found(NamedTuple):
@@ -17,14 +18,17 @@ class Found(NamedTuple):
 
     Attributes:
         directions: (frames, K, C) in the coordinates of the search, NaN where there is none.
-        spectrum: The form of its spectrum, or a function that draws one.
-        assess: The model under which the directions get their error bars.
+        spectrum: Its spectrum, or a function that draws one.
+        model: That under which the directions get their error bars.
     """
 
     directions: np.ndarray
-    spectrum: Form | Callable[[], np.ndarray]
+    spectrum: Pseudospectrum | Callable[[], np.ndarray]
     warnings: tuple[str, ...] = ()
-    assess: Assess = plane_waves
+    model: Model = PLANE_WAVES
+
+
+Locate = Callable[..., Found]
 
 
 @dataclass(frozen=True)
@@ -32,22 +36,30 @@ class Method:
     """A way to locate a given number of sources, and what it needs.
 
     Attributes:
-        most: The largest count for a search and a number of real or virtual elements. Raises if the array is unfit.
+        most: The largest count for a search and M real or virtual elements, if not M − 1. Raises if the array is unfit.
         count: How the sources are counted. None passes an unknown count on to `locate`.
-        vectors: How many eigenvectors it reads, for a count and a number of elements.
+        vectors: How many eigenvectors it reads at most, if not one for each source.
         needs_line: Whether it works on an equally spaced line, which a circle gives through its phase modes.
+        needs_ideal: Whether it rests on the structure of plane waves, so that coupling must be undone first.
         needs_rank: Whether coherent sources defeat it.
         smooths: Whether smoothing and forward-backward averaging apply.
         stacks: Whether `locate` takes many frames at once.
-        mirrors: Whether it reads `Subspace.mirrored`.
+        needs_complementary: Whether it reads `Observation.complementary`.
+        options: The names of its own options.
     """
 
-    locate: Callable[..., Found]
-    most: Callable[[Search, int], int] = lambda search, size: size - 1
-    count: Callable[[Search, Subspace], int] | None = count_waves
-    vectors: Callable[[int, int], int] = lambda sources, size: sources
+    locate: Callable[..., Any]
+    most: Callable[[Search, int], int] | None = None
+    count: Callable[[Search, Eigensystem], int] | None = count_waves
+    vectors: int | None = None
     needs_line: bool = False
+    needs_ideal: bool = False
     needs_rank: bool = True
     smooths: bool = True
     stacks: bool = True
-    mirrors: bool = False
+    needs_complementary: bool = False
+    options: frozenset[str] = frozenset()
+
+    def bind(self, search: Search, options: Options) -> Locate:
+        """The function of a search, an eigensystem and a count that runs the method with these options."""
+        return self.locate

@@ -1,14 +1,14 @@
-"""Coarray MUSIC (Pal and Vaidyanathan 2010): more independent sources than a sparse line has elements."""
+"""Coarray MUSIC: more independent sources than a sparse line has elements."""
 
 import numpy as np
 
-from doakit.doa.assessment import uncorrelated
-from doakit.doa.kernels.assess import MISFIT, MISSING, POOR_FIT
+from doakit.doa.assessment import UNCORRELATED
 from doakit.doa.methods.base import Found, Method
-from doakit.doa.methods.spectral import music_form
+from doakit.doa.methods.spectral import music_spectrum
 from doakit.doa.search import Search
-from doakit.doa.subspace import Subspace, decompose
+from doakit.doa.subspace import Eigensystem, decompose
 from doakit.errors import InputError
+from doakit.kernels.assess import FOUND, MISFIT
 
 
 def coarray_length(search: Search) -> int:
@@ -20,8 +20,12 @@ def coarray_length(search: Search) -> int:
     )
 
 
-def coarray_music(search: Search, data: Subspace, sources: int) -> Found:
-    """MUSIC on the Toeplitz covariance of the filled line, each lag being the mean of the pairs that have it."""
+def coarray_music(search: Search, data: Eigensystem, sources: int) -> Found:
+    """MUSIC on the Toeplitz matrix T[i, j] = r(i − j), with r(l) the mean of R over the pairs that are l steps apart.
+
+    P. Pal and P. P. Vaidyanathan, "Nested arrays: a novel approach to array processing with enhanced degrees of
+    freedom", IEEE Trans. SP 58(8), 2010.
+    """
     assert search.lags is not None
     lags = np.arange(coarray_length(search))
     pairs = (search.lags[:, None] - search.lags).reshape(-1, 1) == lags
@@ -29,20 +33,20 @@ def coarray_music(search: Search, data: Subspace, sources: int) -> Found:
     toeplitz = np.hstack([means[:, :0:-1].conj(), means])[:, lags[:, None] - lags + lags[-1]]
     # The matrix may be indefinite. Adding to its diagonal keeps the eigenvectors and their order.
     shifted = toeplitz + 2 * np.abs(means).sum(axis=1)[:, None, None] * np.eye(len(lags))
-    form = music_form(decompose(np.ascontiguousarray(shifted), sources)[1], sources, True)
-    return Found(search.peaks(form, sources), form, (), uncorrelated)
+    spectrum = music_spectrum(decompose(np.ascontiguousarray(shifted), sources)[1], sources, True)
+    return Found(search.peaks(spectrum, sources), spectrum, (), UNCORRELATED)
 
 
-def fewest_uncorrelated(search: Search, data: Subspace, counts: range) -> tuple[int, bool]:
+def fewest_uncorrelated(search: Search, data: Eigensystem, counts: range) -> tuple[int, bool]:
     """The first of the counts whose model fits, or else the one that fits best; and whether it fits."""
     misfits = {}
     for count in counts:
         directions = coarray_music(search, data, count).directions if count else np.empty((1, 0, 1))
-        assessment = uncorrelated(search, data, directions)
-        if not assessment.doubts & MISSING:
-            misfits[count] = assessment.per_frame[MISFIT, 0]
-            if not assessment.doubts & POOR_FIT:
-                return count, True
+        per_frame = UNCORRELATED.assess(search, data, directions)[1]
+        if UNCORRELATED.fits(per_frame, count):
+            return count, True
+        if per_frame[FOUND, 0] == count:
+            misfits[count] = per_frame[MISFIT, 0]
     # With errors in the array more sources always fit a little better, so take the first that comes near the best.
     return next((count for count in misfits if misfits[count] <= 2 * min(misfits.values())), 0), False
 
@@ -56,8 +60,8 @@ def _most(search: Search, size: int) -> int:
     return coarray_length(search) - 1
 
 
-def _count(search: Search, data: Subspace) -> int:
+def _count(search: Search, data: Eigensystem) -> int:
     return fewest_uncorrelated(search, data, range(coarray_length(search)))[0]
 
 
-COARRAY_MUSIC = Method(coarray_music, _most, _count, lambda sources, size: 1, needs_rank=False, smooths=False)
+COARRAY_MUSIC = Method(coarray_music, _most, _count, vectors=1, needs_ideal=True, needs_rank=False, smooths=False)

@@ -4,50 +4,63 @@ from functools import partial
 
 import numpy as np
 
+from doakit.array import MAX_ELEMENTS
+from doakit.doa.assessment import TOLERATED_MISFIT
 from doakit.doa.counting import fewest_waves
-from doakit.doa.fitting import Fit, Target, allow_for_slopes, best_fit, faint_field, fit_robustly
-from doakit.doa.kernels.assess import TOLERATED_MISFIT, WEAK
+from doakit.doa.fitting import Fit, SignalSubspace, allow_for_slopes, best_fit, faint_field, fit_robustly
 from doakit.doa.methods.base import Found, Method
 from doakit.doa.methods.coarray import coarray_length, coarray_music, fewest_uncorrelated
 from doakit.doa.methods.mv_svd import in_phase_instead
 from doakit.doa.search import Search
-from doakit.doa.subspace import Subspace
+from doakit.doa.subspace import Eigensystem
+from doakit.notices import Notice
 
 
-def ml(search: Search, data: Subspace, sources: int) -> Found:
-    """Deterministic maximum likelihood: the directions that leave the least of R outside their span."""
-    target = Target.of(data)
-    weights = data.snapshots * (data.values[0] - data.values[0, -1]) / target.noise + 1e-12
+def ml(search: Search, data: Eigensystem, sources: int) -> Found:
+    """Deterministic maximum likelihood: the least tr(P⊥ R), with P⊥ the projection off the steering vectors.
+
+    I. Ziskind and M. Wax, "Maximum likelihood localization of multiple sources by alternating projection",
+    IEEE Trans. ASSP 36(10), 1988.
+    """
+    signal = SignalSubspace.of(data)
+    weights = data.snapshots * (data.values[0] - data.values[0, -1]) / signal.noise + 1e-12
     count = min(data.snapshots, search.size - 1)
     return _found(search, best_fit(search, data, data.vectors[0, :count], weights[:count], sources))
 
 
-def auto(search: Search, data: Subspace, sources: int | None) -> Found:
-    """Maximum likelihood for Gaussian sources in its large-sample form, unless a narrower model is needed and fits."""
+def auto(search: Search, data: Eigensystem, sources: int | None) -> Found:
+    """Maximum likelihood for Gaussian sources in its large-sample form, unless a narrower model is needed and fits.
+
+    That form is weighted subspace fitting, whose equation and paper `fit_robustly` gives.
+    """
     if sources is not None and sources >= search.size:
         return coarray_music(search, data, sources)
-    target = Target.of(data, sources)
+    signal = SignalSubspace.of(data, sources)
     if sources is None:
         fit = fewest_waves(search, data)
     else:
-        fit = fit_robustly(search, data, target, sources)
+        fit = fit_robustly(search, data, signal, sources)
         fit = faint_field(search, data, fit) or fit
-    if target.few:
+    if signal.few:
         return _found(search, allow_for_slopes(search, fit) if search.is_line else fit)
-    narrower = _as_in_phase(search, data, fit, sources) if target.rank == 1 else None
+    narrower = _as_in_phase(search, data, fit, sources) if signal.rank == 1 else None
     return narrower or (_as_independent(search, data, fit) if sources is None else None) or _found(search, fit)
 
 
-def _as_in_phase(search: Search, data: Subspace, fit: Fit, sources: int | None) -> Found | None:
+def _as_in_phase(search: Search, data: Eigensystem, fit: Fit, sources: int | None) -> Found | None:
     """Where paths of any phase are too many to be unique, the 2K + 1 unknowns of in-phase paths may not be."""
     if not search.is_uniform or (2 * len(fit.directions) <= search.size and (fit.clean or sources)):
         return None
     found = in_phase_instead(search, data, fit, sources)
     note = "The paths are too many to resolve with free phases. They fit as in phase at element 0 (MV-SVD)."
-    return found._replace(warnings=(note,)) if found and 2 * found.directions.shape[1] > search.size else None
+    return (
+        found._replace(warnings=(Notice("in-phase", note),))
+        if found and 2 * found.directions.shape[1] > search.size
+        else None
+    )
 
 
-def _as_independent(search: Search, data: Subspace, fit: Fit) -> Found | None:
+def _as_independent(search: Search, data: Eigensystem, fit: Fit) -> Found | None:
     """Where the signals fill a sparse array's eigenvalues, its coarray may tell apart more than it has elements."""
     size = search.size
     explained = len(fit.directions) < size - 1 and fit.residuals.max() < TOLERATED_MISFIT
@@ -55,14 +68,16 @@ def _as_independent(search: Search, data: Subspace, fit: Fit) -> Found | None:
         return None
     count, fits = fewest_uncorrelated(search, data, range(size - 1, coarray_length(search)))
     found = coarray_music(search, data, count) if fits else None
-    return found if found and not found.assess(search, data, found.directions).doubts & WEAK else None
+    return (
+        found if found and found.model.is_sure(found.model.assess(search, data, found.directions)[1], count) else None
+    )
 
 
 def _found(search: Search, fit: Fit) -> Found:
     warnings = fit.warnings
     if fit.rival is not None:
         angles = ", ".join(f"{azimuth:.1f}°" for azimuth in np.sort(search.azimuth(fit.rival[:, 0])))
-        warnings += (f"Sources at {angles} would explain the data nearly as well.",)
+        warnings += (Notice("ambiguous", f"Sources at {angles} would explain the data nearly as well."),)
     return Found(fit.directions[None], partial(_profile, search, fit), warnings)
 
 
@@ -84,5 +99,5 @@ def _most(search: Search, size: int) -> int:
     return max(size, coarray_length(search)) - 1
 
 
-ML = Method(ml, vectors=lambda sources, size: size, needs_rank=False, smooths=False, stacks=False)
+ML = Method(ml, vectors=MAX_ELEMENTS, needs_rank=False, smooths=False, stacks=False)
 AUTO = Method(auto, _most, None, needs_rank=False, smooths=False, stacks=False)

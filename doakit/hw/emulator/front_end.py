@@ -7,8 +7,7 @@ import numpy as np
 
 from doakit.errors import InputError
 from doakit.files.units import format_frequency
-from doakit.hw.calibration import SAME_HERTZ
-from doakit.hw.corrections import align
+from doakit.signals.calibration import SAME_HERTZ, align
 from doakit.sim import Scenario, Simulator
 from doakit.sim.waveforms import NARROWEST, white_noise
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from doakit.errors import DeviceError, DoakitError, InputError, suggestion
 from doakit.frame import Frame
-from doakit.hw.calibration import SAME_HERTZ, RadioSettings
 from doakit.hw.links.base import DEFAULT_FRAME, Link, LinkLost
 from doakit.hw.radios import RADIOS, Radio
 from doakit.hw.rig import Rig
+from doakit.signals.calibration import SAME_HERTZ, RadioSettings
 
 _STATUS_REGISTER, _OVERFLOW = 0x80000088, 0x4
 _SAME_GAIN = 0.51  # dB; the AD9361 has whole steps

@@ -2,13 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 from doakit.errors import DeviceError, InputError
 from doakit.files.provenance import Provenance
-from doakit.files.recording import listed
+from doakit.files.recording import Recording, listed
 from doakit.frame import Frame
-from doakit.hw.calibration import RadioSettings
-from doakit.hw.rig import Rig
+from doakit.hw.rig import FILE_KEYS, Rig
+from doakit.notices import Notice
+from doakit.signals.calibration import Calibration, RadioSettings
+from doakit.signals.wiring import Wiring
 
 DEFAULT_FRAME = 4096
 PATIENCE = 0.1  # seconds that a read waits, so that a request to stop is seen soon
@@ -24,12 +27,14 @@ class Link(ABC):
     Attributes:
         frame: Samples per frame unless the rig says, or None to keep the blocks as they come.
         timeout: Seconds to wait for the first samples unless the rig says.
-        waits: Whether the sender waits for a slow reader, so that nothing has to be dropped.
-        controls: Which of the rig's keys for a radio mean something here.
+        waits: Whether the sender waits for a slow reader, so that it needs no thread and no queue.
+        controls: Which of the rig's keys for a radio or a file mean something here.
         settings: What the radio is set to.
         phases_redrawn: Whether the radio has done something that gives its channels new phases.
         provenance: What has been done to the samples already.
         notes: How they are read, where there was a choice.
+        recording: The file, if it is one.
+        warnings: What is wrong with that file as a whole.
     """
 
     frame: int | None = DEFAULT_FRAME
@@ -40,13 +45,24 @@ class Link(ABC):
     phases_redrawn = False
     provenance = Provenance()
     notes: tuple[str, ...] = ()
+    recording: Recording | None = None
+    warnings: tuple[str, ...] = ()
 
     def __init__(self, rig: Rig, notify: Callable[[str], None]) -> None:
         self.rig = rig
         self.notify = notify
-        for key in ("radio", "gain", "attributes"):
-            if getattr(rig, key) not in (None, {}) and key not in self.controls:
-                notify(f"The setting {key!r} has no effect on {rig.address}.")
+        for key in ("radio", "gain", "attributes", *FILE_KEYS):
+            if getattr(rig, key) not in (None, {}, []) and key not in self.controls:
+                notify(Notice("ignored", f"The setting {key!r} has no effect on {rig.address}."))
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        rig = self.rig
+        calibration = rig.calibration if isinstance(rig.calibration, Calibration) else None
+        return Wiring(rig.array, rig.channels, calibration, rig.conjugate, self.provenance)
+
+    def wired(self, block: Frame) -> Frame:
+        return self.wiring(block, self.settings, self.phases_redrawn)
 
     @abstractmethod
     def open(self) -> None:
@@ -69,4 +85,6 @@ class Link(ABC):
     def clipping(self, channels: Sequence[int]) -> tuple[str, ...]:
         """The warning for those of the channels in use whose converter reached full scale."""
         used = [channel for channel in channels if self.rig.channels is None or channel in self.rig.channels]
-        return (f"The radio clipped on its {listed('channel', used)}. Lower the gain.",) if used else ()
+        return (
+            (Notice("clipped", f"The radio clipped on its {listed('channel', used)}. Lower the gain."),) if used else ()
+        )

@@ -13,9 +13,9 @@ from doakit.files.heimdall import HEADER_BYTES, SYNC_WORD, Header
 from doakit.files.units import format_frequency
 from doakit.frame import Frame
 from doakit.hw.address import parse_address
-from doakit.hw.calibration import RadioSettings
 from doakit.hw.links.base import PATIENCE, Link, LinkLost
 from doakit.hw.rig import Rig
+from doakit.signals.calibration import RadioSettings
 
 CONTROL_BYTES = 128
 MAX_CHANNELS = 32  # the header has room for no more gains

@@ -2,28 +2,35 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 from time import monotonic, sleep
+from typing import Any
 
 from doakit.errors import InputError
 from doakit.files import open_recording
-from doakit.files.provenance import WHILE_RECORDING
+from doakit.files.provenance import Recorded
+from doakit.files.recording import ChannelCountError, Recording
+from doakit.files.units import format_frequency
 from doakit.frame import Frame
 from doakit.hw.links.base import DEFAULT_FRAME, PATIENCE, Link
 from doakit.hw.pacing import Pacer
-from doakit.hw.rig import Rig
-from doakit.sim import Simulator, load_scenario
+from doakit.hw.rig import FILE_KEYS, Rig
+from doakit.notices import Notice
 
 
 class _Replay(Link):
     timeout = float("inf")
 
+    def __init__(self, rig: Rig, notify: Callable[[str], None]) -> None:
+        super().__init__(rig, notify)
+        self.waits = not rig.realtime
+
     @abstractmethod
     def _blocks(self) -> Iterator[Frame]: ...
 
     def open(self) -> None:
-        self.waits = not self.rig.realtime
         self._reads = self._paced() if self.rig.realtime else ([block] for block in self._blocks())
 
     def close(self) -> None:
@@ -52,31 +59,57 @@ class _Replay(Link):
 
 
 class RecordingLink(_Replay):
+    controls = FILE_KEYS
+    recording: Recording
+
     def __init__(self, rig: Rig, notify: Callable[[str], None]) -> None:
         super().__init__(rig, notify)
-        expected = rig.channel_count or (len(rig.array) if rig.array and not rig.channels else None)
-        if rig.channels and (".sigmf" in Path(rig.address).name or not Path(rig.address).exists()):
-            expected = None  # SigMF tells, and may hold only the listed channels of the rig's radio
-        self._recording = recording = open_recording(
-            rig.address, channels=expected, frequency=rig.frequency, sample_rate=rig.sample_rate
-        )
-        recording.frames(rig.frame)  # refuses a covariance matrix, and frames longer than the recording
-        self.frame = min(recording.frame_length or DEFAULT_FRAME, max(part.length for part in recording.stretches))
+        self.recording = recording = _opened(rig)
+        content = "a covariance matrix"
+        if recording.covariance is None or rig.frame:
+            recording.check_frame(rig.frame)
+            self.frame = min(recording.frame_length or DEFAULT_FRAME, max(part.length for part in recording.stretches))
+            content = f"{recording.length} sample{'s' * (recording.length > 1)}"
+            if rig.snapshots is not None:
+                raise InputError(f"{rig.address} holds samples, which need no counting. Leave out --snapshots.")
         self.provenance = recording.provenance
-        self.notes = recording.notes + self.provenance.not_repeated(
+        skipped = self.provenance.not_repeated(
             channels=rig.channels, calibrate=rig.calibration is not None, conjugate=rig.conjugate
         )
-        self._kept = tuple(warning for warning in recording.warnings if warning.startswith(WHILE_RECORDING))
-        for warning in recording.warnings:
-            if warning not in self._kept:
-                notify(warning)
+        carrier = f" at {format_frequency(recording.frequency)}" if recording.frequency else ""
+        self.notes = (*recording.notes, *skipped, f"{rig.address}: {recording.channels} channels, {content}{carrier}")
+        self._kept = tuple(warning for warning in recording.warnings if isinstance(warning, Recorded))
+        self.warnings = tuple(warning for warning in recording.warnings if warning not in self._kept)
+        if rig.frequency and rig.array and rig.array.unit_assumed:
+            text = f"{rig.array.file} names no unit, so it is read as wavelengths. For metres, give {rig.array.file}:m."
+            self.warnings += (Notice("unit", text),)
+        for warning in self.warnings:
+            notify(warning)
 
     def _blocks(self) -> Iterator[Frame]:
-        return (replace(block, warnings=self._kept + block.warnings) for block in self._recording.blocks())
+        return (replace(block, warnings=self._kept + block.warnings) for block in self.recording.blocks(with_nan=True))
+
+
+def _opened(rig: Rig) -> Recording:
+    """The file has as many channels as the array has elements, unless it says otherwise and some are picked from it."""
+    layout = rig.layout or ("covariance" if rig.snapshots else None)
+    options: dict[str, Any] = {"variables": rig.variables, "raw": rig.raw, "layout": layout, "pairs": rig.pairs}
+    read = partial(
+        open_recording, rig.files or rig.address, **options, frequency=rig.frequency, sample_rate=rig.sample_rate
+    )
+    expected = rig.channel_count or (len(rig.array) if rig.array else None)
+    if rig.channels is None:
+        return read(channels=expected)
+    if expected and max(rig.channels) < expected:
+        with suppress(ChannelCountError):  # a recording may hold only the listed channels of the rig's radio
+            return read(channels=expected)
+    return read()
 
 
 class ScenarioLink(_Replay):
     def __init__(self, rig: Rig, notify: Callable[[str], None]) -> None:
+        from doakit.sim import Simulator, load_scenario
+
         super().__init__(rig, notify)
         scenario = load_scenario(rig.address)
         for name in ("frequency", "sample_rate"):

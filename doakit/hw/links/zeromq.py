@@ -9,12 +9,12 @@ import zmq
 
 from doakit.errors import DeviceError, InputError
 from doakit.frame import Frame
-from doakit.hw.calibration import Calibration
 from doakit.hw.links.base import PATIENCE, Link, LinkLost
 from doakit.hw.rig import Rig
 from doakit.hw.wire import Damaged, native, tags
 from doakit.hw.wire.bare import BareStream
 from doakit.hw.wire.tagged import TaggedStream
+from doakit.signals.calibration import Calibration
 
 MAX_MESSAGE = 2**26
 

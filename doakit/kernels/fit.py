@@ -4,15 +4,18 @@ import math
 
 import numpy as np
 
-from doakit.doa.kernels.compile import allocating_helper, helper, kernel
-from doakit.doa.kernels.lanes import WIDTH, abs2, bits, where, zeros
-from doakit.doa.kernels.phasor import phasor
-from doakit.doa.kernels.tables import Table, table
-from doakit.doa.kernels.waves import Workspace, linearise, project, solve, workspace
+from doakit.kernels.compile import allocating_helper, helper, kernel
+from doakit.kernels.gains import gain_at
+from doakit.kernels.lanes import WIDTH, abs2, bits, where, zeros
+from doakit.kernels.phasor import phasor
+from doakit.kernels.tables import Table, table
+from doakit.kernels.waves import Workspace, linearise, project, solve, workspace
+
+Elements = tuple[np.ndarray, np.ndarray]  # positions, and the table of gains
 
 
 @helper
-def _cost(positions: np.ndarray, work: Workspace, directions: np.ndarray, sources: int, vectors: np.ndarray) -> float:
+def _cost(array: Elements, work: Workspace, directions: np.ndarray, sources: int, vectors: np.ndarray) -> float:
     """Project the first `sources` directions out of the eigenvectors, and weigh what is left."""
     count, size = vectors.shape
     coordinates = directions.shape[1]
@@ -22,7 +25,7 @@ def _cost(positions: np.ndarray, work: Workspace, directions: np.ndarray, source
     for i in range(count):
         for m in range(size):
             work.rows[sources + 1 + sources * coordinates + i, m] = vectors[i, m]
-    project(positions, work, sources, count, False)
+    project(array[0], array[1], work, sources, count, False)
     cost = 0.0
     for i in range(count):
         cost += work.weights[i, 0, 0] * work.residuals[i, 0, 0]
@@ -31,21 +34,21 @@ def _cost(positions: np.ndarray, work: Workspace, directions: np.ndarray, source
 
 @allocating_helper
 def _descend(
-    positions: np.ndarray, work: Workspace, at: np.ndarray, sources: int, vectors: np.ndarray, bounds: np.ndarray
+    array: Elements, work: Workspace, at: np.ndarray, sources: int, vectors: np.ndarray, bounds: np.ndarray
 ) -> float:
     """Move the directions to the nearest minimum by Gauss and Newton's steps, halved where they overshoot."""
     coordinates = at.shape[1]
     trial = at.copy()
     best, length = np.inf, 1.0
     for _ in range(40):
-        cost = _cost(positions, work, trial, sources, vectors)
+        cost = _cost(array, work, trial, sources, vectors)
         if cost < best:
             stalled = best - cost < 1e-6 * cost
             best, length = cost, 1.0
             for k in range(sources):
                 for c in range(coordinates):
                     at[k, c] = trial[k, c]
-            linearise(work, len(positions), sources, coordinates, len(vectors))
+            linearise(work, len(array[0]), sources, coordinates, len(vectors))
             if stalled or bits(solve(work, sources * coordinates, 1e-9) < 1e-4 + 1e-5 * cost):
                 break
         elif length < 0.01:
@@ -60,8 +63,9 @@ def _descend(
 
 
 @allocating_helper
-def _best_addition(positions: np.ndarray, work: Workspace, units: Table, points: int, sources: int, count: int) -> int:
+def _best_addition(array: Elements, work: Workspace, grid: np.ndarray, units: Table, sources: int, count: int) -> int:
     """The grid point whose plane wave explains most of what `_cost` has just left unexplained."""
+    (positions, gains), points = array, len(grid)
     size, axes = positions.shape
     data = sources + 1 + sources * (1 + (axes == 3))
     zero = zeros(True)
@@ -73,6 +77,9 @@ def _best_addition(positions: np.ndarray, work: Workspace, units: Table, points:
             for axis in range(axes):
                 path -= units[axis, block] * positions[m, axis]
             waves[m] = phasor(path)
+            for lane in range(min(WIDTH, points - block * WIDTH) if len(gains) else 0):
+                at = grid[block * WIDTH + lane]
+                waves[m, 0, lane] *= gain_at(gains, axes, at[0], at[-1], m)[0].conjugate()
         new, explained = zero + size, zero
         for n in range(sources + count):
             row, overlap = n if n < sources else data + n - sources, zero * 1j
@@ -93,6 +100,7 @@ def _best_addition(positions: np.ndarray, work: Workspace, units: Table, points:
 @kernel
 def fit_waves(
     positions: np.ndarray,
+    gains: np.ndarray,
     grid: np.ndarray,
     grid_units: np.ndarray,
     bounds: np.ndarray,
@@ -108,7 +116,7 @@ def fit_waves(
     `bounds` gives each coordinate's least and greatest value and its longest step.
     """
     given, sources, coordinates = starts.shape
-    count, points = len(vectors), len(grid)
+    array, count, points = (positions, gains), len(vectors), len(grid)
     work = workspace(zeros(None), positions, sources, coordinates, count)
     for i in range(count):
         work.weights[i] = weights[i]
@@ -131,14 +139,14 @@ def fit_waves(
                     at[k, c] = found[best, (k + turn) % sources, c] if k < sources - 1 else np.nan
         for k in range(sources):
             if math.isnan(at[k, 0]):
-                _cost(positions, work, at, k, vectors)
-                point = _best_addition(positions, work, units, points, k, count)
+                _cost(array, work, at, k, vectors)
+                point = _best_addition(array, work, grid, units, k, count)
                 for c in range(coordinates):
                     at[k, c] = grid[point, c]
                 if k < sources - 1:
-                    _descend(positions, work, at, k + 1, vectors, bounds)
-        _descend(positions, work, at, sources, vectors, bounds)
-        costs[start] = _cost(positions, work, at, sources, vectors)
+                    _descend(array, work, at, k + 1, vectors, bounds)
+        _descend(array, work, at, sources, vectors, bounds)
+        costs[start] = _cost(array, work, at, sources, vectors)
         for i in range(count):
             residuals[start, i] = work.residuals[i, 0, 0]
         if costs[start] < costs[best]:

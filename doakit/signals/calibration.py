@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -10,14 +11,14 @@ from pydantic import Field, model_validator
 
 from doakit.errors import InputError
 from doakit.files.atomic import write_text
-from doakit.files.provenance import Provenance
 from doakit.files.recording import as_frame
 from doakit.files.settings import Settings, check_settings
 from doakit.files.text import read_json
 from doakit.files.units import format_frequency
 from doakit.frame import Frame
-from doakit.hw.corrections import Corrections
-from doakit.hw.radios import Value
+from doakit.notices import Notice
+
+Value = bool | int | float | str | list[int] | list[float] | list[str]  # of a radio's attribute
 
 SAME_HERTZ = 10.0  # a synthesiser reads back within a few Hz of what was asked
 MAX_DELAY = 2**20
@@ -96,9 +97,22 @@ class Calibration(Settings):
             channels: The radio's number for each row, if the rows are not simply channels 0, 1, 2 and so on.
         """
         frame = as_frame(frame)
-        return Corrections.for_frames(
-            Provenance(channels=None if channels is None else list(channels)), frame.channels, self, False
-        ).apply(frame)
+        factors, delays = self.corrections(self.channels_of(frame, channels))
+        if delays.max() >= frame.length:
+            raise InputError(f"The channels are up to {delays.max()} samples apart. Use frames longer than that.")
+        warnings = frame.warnings + self.warnings(self.settings.with_tuning_of(frame))
+        return replace(frame, samples=align(frame.samples, delays) * factors[:, None], warnings=warnings)
+
+    def channels_of(self, frame: Frame, channels: Sequence[int] | None) -> Sequence[int]:
+        """The radio's number for each row. Which of its channels a smaller frame holds is never guessed."""
+        if not np.iscomplexobj(frame.samples):
+            raise InputError("A calibration turns phases, so it needs I/Q samples, and these are real.")
+        if channels is None and frame.channels != len(self.channels):
+            raise InputError(
+                f"The calibration is for {len(self.channels)} channels and the samples have {frame.channels}. "
+                "Calibrate this array, or say which channels these are with --channels."
+            )
+        return channels or range(frame.channels)
 
     def corrections(self, channels: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """For the given channels: the factors that undo gain and phase, and the delays counted from the earliest."""
@@ -108,10 +122,20 @@ class Calibration(Settings):
             )
         rows = [self.channels.index(channel) for channel in channels]
         gain, phase, delay = (np.array(values)[rows] for values in (self.gain, self.phase, self.delay))
-        return (10 ** (-gain / 20) * np.exp(-1j * np.radians(phase))).astype(np.complex64), delay - delay.min()
+        factors = 10 ** (-gain / 20) * np.exp(-1j * np.radians(phase))
+        return factors.astype(np.complex64), delay - delay.min()
 
     def warnings(self, now: RadioSettings) -> tuple[str, ...]:
         """A warning if the radio is no longer set as it was."""
         if phrases := self.settings.differences(now):
-            return (f"The calibration was made with {'; '.join(phrases)}. Bearings may be wrong: calibrate again.",)
+            text = f"The calibration was made with {'; '.join(phrases)}. Bearings may be wrong: calibrate again."
+            return (Notice("stale-calibration", text),)
         return ()
+
+
+def align(samples: np.ndarray, delays: np.ndarray) -> np.ndarray:
+    """(M, N) samples with each row advanced by its delay, which is 0 or more: (M, N − the largest delay)."""
+    if not delays.any():
+        return samples
+    length = max(0, samples.shape[1] - int(delays.max()))
+    return np.stack([row[delay : delay + length] for row, delay in zip(samples, delays, strict=True)])

@@ -3,9 +3,9 @@
 import numpy as np
 from numba import types
 
-from doakit.doa.kernels.compile import helper, kernel
-from doakit.doa.kernels.lanes import WIDTH, abs2, conj, imag, larger, real, total, totals, where, zeros
-from doakit.doa.kernels.tables import Table, load_samples, prefetch, table
+from doakit.kernels.compile import helper, kernel
+from doakit.kernels.lanes import WIDTH, abs2, conj, imag, larger, real, total, totals, where, zeros
+from doakit.kernels.tables import Table, load_samples, prefetch, table
 
 SILENT = 1e-7  # a channel with less than this share of the strongest one's power carries nothing
 FAINT, BELOW_NOISE = 0.02, 0.25  # nor does one under these shares of the others' power and of their noise

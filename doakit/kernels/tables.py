@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from doakit.doa.kernels.lanes import DOUBLE, INT32, WIDTH, Lanes, fold, join, split, weave
+from doakit.kernels.lanes import DOUBLE, INT32, WIDTH, Lanes, fold, join, split, weave
 
 Table = Any
 

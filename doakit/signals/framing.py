@@ -1,10 +1,16 @@
 """Cutting blocks of any length into frames that span no gap and no retune."""
 
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from time import time
+from typing import NamedTuple
 
 import numpy as np
 
 from doakit.frame import Frame
+from doakit.notices import Notice
+
+GAP = Notice("gap", "Samples are missing from the stream. They are counted as lost frames.")
 
 
 class Framer:
@@ -51,10 +57,7 @@ class Framer:
         elif self._break is not None or gap < 0:
             seconds, loss = self._break or (0.0, True)
             gap = max(1, round(seconds * (block.sample_rate or 0)))
-        retuned = last is not None and (
-            (last.channels, last.sample_rate, last.frequency) != (block.channels, block.sample_rate, block.frequency)
-            or not _same_geometry(last, block)
-        )
+        retuned = last is not None and last.tuning != block.tuning
         if gap or retuned:
             self._missing += (gap + self._gathered) * (loss and not (retuned and self._break is None))
             self._parts, self._gathered = [], 0
@@ -62,7 +65,31 @@ class Framer:
         self._last, self._break, self._end = block, None, self._end + gap + block.length
 
 
-def _same_geometry(one: Frame, other: Frame) -> bool:
-    if one.array is None or other.array is None or one.array is other.array:
-        return one.array is other.array
-    return np.array_equal(one.array.positions, other.array.positions)
+class Part(NamedTuple):
+    """Samples that belong to a `whole` which is too long to hold. The `last` part, which may be empty, ends it."""
+
+    frame: Frame | None
+    whole: object
+    last: bool
+
+
+def by_tuning(blocks: Iterable[Frame]) -> Iterator[Part]:
+    """All blocks of one frequency, rate and array make a whole."""
+    tunings: dict[object, None] = {}
+    for block in blocks:
+        tunings[block.tuning] = None
+        yield Part(block, block.tuning, False)
+    yield from (Part(None, tuning, True) for tuning in tunings)
+
+
+def in_parts(blocks: Iterable[Frame], size: int) -> Iterator[Part]:
+    """Each `size` samples make a whole. One that a gap or a retune cuts short is never ended."""
+    tuning, end = None, 0
+    for block in blocks:
+        if block.lost or block.tuning != tuning:
+            tuning, end = block.tuning, block.start + size
+        while block.length:
+            count = max(end - block.start, 0)
+            yield Part(replace(block, samples=block.samples[:, :count]) if count else None, end, count <= block.length)
+            end += size * (count <= block.length)
+            block = replace(block, samples=block.samples[:, count:], start=block.start + count, lost=0)

@@ -30,9 +30,6 @@ class Tracker:
     """An alpha-beta filter per source on the circle, with bearings assigned to tracks at the least total distance."""
 
     def __init__(self) -> None:
-        from scipy.optimize import linear_sum_assignment
-
-        self._assign = linear_sum_assignment
         self._states: list[_State] = []
         self._ids = count(1)
 
@@ -48,7 +45,7 @@ class Tracker:
             [min(abs(_turn(azimuth - s.azimuth)), gate) + (s.missed > 1) for s in states]
             for azimuth, gate in zip(azimuths, gates, strict=True)
         ]
-        matches = dict(zip(*self._assign(costs), strict=True)) if costs and states else {}
+        matches = _assigned(costs) if costs and states else {}
         tracks = []
         for index, azimuth in enumerate(azimuths):
             match = states[matches[index]] if index in matches else None
@@ -64,6 +61,16 @@ class Tracker:
             tracks.append(Track(match.id, match.azimuth))
         self._states = states
         return tracks
+
+
+def _assigned(costs: list[list[float]]) -> dict[int, int]:
+    """A column for each row. SciPy is slow to load, and not needed while no two rows want the same one."""
+    cheapest = [row.index(min(row)) for row in costs]
+    if len(set(cheapest)) == len(cheapest):
+        return dict(enumerate(cheapest))
+    from scipy.optimize import linear_sum_assignment
+
+    return dict(zip(*linear_sum_assignment(costs), strict=True))
 
 
 def _turn(degrees: float) -> float:

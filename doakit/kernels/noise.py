@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from doakit.doa.kernels.compile import kernel
+from doakit.kernels.compile import kernel
 
 
 @kernel

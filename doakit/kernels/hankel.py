@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from doakit.doa.kernels.compile import kernel
-from doakit.doa.kernels.lanes import abs2, conj, sqrt, width_of, zeros
-from doakit.doa.kernels.tables import table
+from doakit.kernels.compile import kernel
+from doakit.kernels.lanes import abs2, conj, sqrt, width_of, zeros
+from doakit.kernels.tables import table
 
 
 @kernel

@@ -1,16 +1,16 @@
 """Measuring a calibration, from a feed common to all channels or from sources at known angles."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from doakit.errors import InputError
+from doakit.files.provenance import Provenance
 from doakit.frame import Frame
-from doakit.hw.calibration import Calibration
-from doakit.hw.corrections import align
-from doakit.hw.source import Source, check_source
+from doakit.notices import kind_of
+from doakit.signals.calibration import Calibration, RadioSettings, align
 
 _LEAST_SAMPLES = 64
 _LONGEST_STRETCH = 2**18  # samples that are correlated in one piece
@@ -18,30 +18,26 @@ _LEAST_SNR = 2.0  # of the feed on each channel, over everything else
 _MOST_PHASE_DRIFT = 10.0  # degrees between the two halves of the measurement
 
 
-def calibrate(source: Source, *, azimuth: ArrayLike | None = None, samples: int = 262_144) -> Calibration:
+def measure_calibration(
+    source: Iterable[Frame],
+    done: Provenance,
+    settings: Callable[[], RadioSettings],
+    azimuth: ArrayLike | None,
+    samples: int,
+) -> Calibration:
     """Measure each channel's gain, phase and whole-sample delay against the first.
 
     With channel responses g and steering vectors aₖ, every diag(aₖ) g lies in the signal subspace. So g is the
     eigenvector of least eigenvalue of Σₖ diag(aₖ)ᴴ Eₙ Eₙᴴ diag(aₖ). A common feed is one source with a = 1.
-
-    Args:
-        source: From `open_source`, without a calibration.
-        azimuth: The directions in degrees of all sources on the air, which must be independent.
-            None if one feed is split to all channels.
-        samples: How many to use, per channel.
+    `settings` is asked once the samples are in, since a radio tells them only when it is open.
     """
-    check_source(source)
-    if source.rig.calibration is not None:
-        raise InputError('The source already applies a calibration. Open it with calibration="none".')
-    if source.provenance.calibrated:
-        raise InputError(f"{source.rig.address} holds calibrated samples. Record with --calibration none to calibrate.")
     frames = _take(source, samples)
     stretches = _stretches(frames)
     steering = _steering(frames[0], azimuth)
     delay = _delays(stretches)
     aligned = [align(stretch, delay - delay.min()) for stretch in stretches]
     snapshots = np.concatenate(aligned, axis=1).astype(complex)
-    channels = list(source.provenance.channels or range(len(snapshots)))
+    channels = list(done.channels or range(len(snapshots)))
 
     response = _response(snapshots, steering, channels)
     early, late = (_response(half, steering, channels) for half in np.array_split(snapshots, 2, axis=1))
@@ -54,9 +50,9 @@ def calibrate(source: Source, *, azimuth: ArrayLike | None = None, samples: int 
     return Calibration(
         channels=channels,
         gain=(20 * np.log10(np.abs(response))).round(3).tolist(),
-        phase=np.angle(response.conj() if source.provenance.conjugated else response, deg=True).round(3).tolist(),
+        phase=np.angle(response.conj() if done.conjugated else response, deg=True).round(3).tolist(),
         delay=delay.tolist(),
-        settings=source.settings.with_tuning_of(frames[0]),
+        settings=settings().with_tuning_of(frames[0]),
         created=datetime.now(UTC).isoformat(timespec="seconds"),
     )
 
@@ -65,7 +61,7 @@ def _take(frames: Iterable[Frame], samples: int) -> list[Frame]:
     taken: list[Frame] = []
     count = 0
     for frame in frames:
-        if clipped := [warning for warning in frame.warnings if "clipped" in warning]:
+        if clipped := [warning for warning in frame.warnings if kind_of(warning) == "clipped"]:
             raise InputError(f"Cannot calibrate. {clipped[0]}")
         if taken and (frame.frequency, frame.sample_rate) != (taken[0].frequency, taken[0].sample_rate):
             raise InputError("The radio was retuned during the measurement. Calibrate at one setting.")

@@ -7,10 +7,10 @@ A coarse grid brackets its maxima, and Newton's method refines eight of them at 
 
 import numpy as np
 
-from doakit.doa.kernels.compile import helper, kernel
-from doakit.doa.kernels.lanes import WIDTH, Real, bits, conj, imag, real, where, width_of, zeros
-from doakit.doa.kernels.phasor import phasor
-from doakit.doa.kernels.tables import Table, folded, span, span_of, span_table, table
+from doakit.kernels.compile import helper, kernel
+from doakit.kernels.lanes import WIDTH, Real, bits, conj, imag, real, where, width_of, zeros
+from doakit.kernels.phasor import phasor
+from doakit.kernels.tables import Table, folded, span, span_of, span_table, table
 
 _ZOOM = 12  # how much finer the grid becomes when a peak may hide a twin
 _MOST_TERMS = 2e7  # evaluated in one scan, past which there is no further zoom

@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from doakit.doa.kernels.compile import allocating_helper, helper, inlined
-from doakit.doa.kernels.lanes import Complex, Real, cartesian, conj, imag, larger, real, sqrt, where, zeros
-from doakit.doa.kernels.phasor import phasor
-from doakit.doa.kernels.tables import Table, folded, set_span, span, span_of, span_table, table
+from doakit.kernels.compile import allocating_helper, helper, inlined
+from doakit.kernels.gains import gain_at
+from doakit.kernels.lanes import Complex, Real, cartesian, conj, imag, larger, real, sqrt, where, width_of, zeros
+from doakit.kernels.phasor import phasor
+from doakit.kernels.tables import Table, folded, set_span, span, span_of, span_table, table
 
 
 class Workspace(NamedTuple):
@@ -77,6 +78,20 @@ def _steer(work: Workspace, size: int, axes: int, source: int, derivatives: int)
             set_span(rows, derivatives + 1, m, turned * by_second)
 
 
+@helper
+def _apply_gains(work: Workspace, gains: np.ndarray, axes: int, source: int, derivatives: int) -> None:
+    """Turn what `_steer` wrote into the response of an array that is not ideal, by the product rule."""
+    rows = work.rows
+    for lane in range(width_of(work.directions[0])):
+        first, second = work.directions[source, 0, lane], work.directions[source, int(axes == 3), lane]
+        for m in range(gains.shape[2]):
+            (gain, by_first, by_second), wave = gain_at(gains, axes, first, second, m), rows[source, m, lane]
+            rows[source, m, lane] = wave * gain
+            rows[derivatives, m, lane] = rows[derivatives, m, lane] * gain + wave * by_first
+            if axes == 3:
+                rows[derivatives + 1, m, lane] = rows[derivatives + 1, m, lane] * gain + wave * by_second
+
+
 @inlined
 def inner(rows: Table, a: int, b: int, size: int) -> Complex:
     products = conj(span(rows, a, 0)) * span(rows, b, 0)
@@ -86,7 +101,9 @@ def inner(rows: Table, a: int, b: int, size: int) -> Complex:
 
 
 @helper
-def project(positions: np.ndarray, work: Workspace, sources: int, count: int, in_phase: bool) -> None:
+def project(
+    positions: np.ndarray, gains: np.ndarray, work: Workspace, sources: int, count: int, in_phase: bool
+) -> None:
     """Orthonormalise the steering vectors and take them out of the other rows, whose eigenvectors the caller loads.
 
     Afterwards overlaps[k, row] is the amplitude of source k in an eigenvector's row, and overlaps[k, k] is one over
@@ -97,6 +114,8 @@ def project(positions: np.ndarray, work: Workspace, sources: int, count: int, in
     data = sources + 1 + sources * coordinates
     for k in range(sources):
         _steer(work, size, positions.shape[1], k, sources + 1 + k * coordinates)
+        if len(gains):
+            _apply_gains(work, gains, positions.shape[1], k, sources + 1 + k * coordinates)
     if in_phase:
         for m in range(size):
             rows[sources, m] = rows[data, m] * 1j

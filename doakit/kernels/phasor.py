@@ -2,8 +2,8 @@
 
 import math
 
-from doakit.doa.kernels.compile import inlined
-from doakit.doa.kernels.lanes import Complex, Real, cartesian, nearest
+from doakit.kernels.compile import inlined
+from doakit.kernels.lanes import Complex, Real, cartesian, nearest
 
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8))
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8))

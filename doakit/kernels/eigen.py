@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from doakit.doa.kernels.compile import helper, kernel
-from doakit.doa.kernels.lanes import Real, abs2, bits, conj, copysign, real, sqrt, where, width_of, zeros
-from doakit.doa.kernels.tables import Table, folded, set_span, span, span_of, span_table, table
+from doakit.kernels.compile import helper, kernel
+from doakit.kernels.lanes import Real, abs2, bits, conj, copysign, real, sqrt, where, width_of, zeros
+from doakit.kernels.tables import Table, folded, set_span, span, span_of, span_table, table
 
 ROUNDING = 1e-13  # eigenvalues below this share of the largest are rounding error, and are raised to it
 
@@ -13,13 +13,13 @@ _TINY = 1e-140  # negligible beside a unit trace, yet safe to square
 
 @helper
 def _tridiagonalise(
-    a: Table, size: int, diagonal: Table, below: Table, phases: Table, mirrors: Table, zero: Real
+    a: Table, size: int, diagonal: Table, below: Table, phases: Table, reflectors: Table, zero: Real
 ) -> None:
-    """Householder reduction of the lower triangle. Row k of `mirrors` becomes the v of I − v vᴴ.
+    """Householder reduction of the lower triangle. Row k of `reflectors` becomes the v of I − v vᴴ.
 
     The reduced matrix is real once its rows are turned by `phases`.
     """
-    phases[0], last = 1.0, size - 1  # the last row of `mirrors` is free to work in
+    phases[0], last = 1.0, size - 1  # the last row of `reflectors` is free to work in
     for k in range(size - 1):
         diagonal[k] = real(a[k, k])
         square = zero
@@ -31,25 +31,25 @@ def _tridiagonalise(
         below[k], phases[k + 1] = norm, -phases[k] * turn
         a[k + 1, k] += turn * norm
         for i in range(k + 1, size):
-            mirrors[k, i] = a[i, k] * scale
+            reflectors[k, i] = a[i, k] * scale
 
         for i in range(k + 1, size):
-            v = mirrors[k, i]
+            v = reflectors[k, i]
             row = v * real(a[i, i])
             for j in range(k + 1, i):
                 entry = a[i, j]
-                row += entry * mirrors[k, j]
-                mirrors[last, j] += conj(entry) * v
-            mirrors[last, i] = row
+                row += entry * reflectors[k, j]
+                reflectors[last, j] += conj(entry) * v
+            reflectors[last, i] = row
         half = zero
         for i in range(k + 1, size):
-            half += 0.5 * real(conj(mirrors[k, i]) * mirrors[last, i])
+            half += 0.5 * real(conj(reflectors[k, i]) * reflectors[last, i])
         for i in range(k + 1, size):
-            v = mirrors[k, i]
-            w = mirrors[last, i] - v * half
-            mirrors[last, i] = w
+            v = reflectors[k, i]
+            w = reflectors[last, i] - v * half
+            reflectors[last, i] = w
             for j in range(k + 1, i + 1):
-                a[i, j] -= v * conj(mirrors[last, j]) + w * conj(mirrors[k, j])
+                a[i, j] -= v * conj(reflectors[last, j]) + w * conj(reflectors[k, j])
     diagonal[size - 1], below[size - 1] = real(a[size - 1, size - 1]), 0.0
 
 
@@ -87,16 +87,16 @@ def _diagonalise(diagonal: Table, below: Table, size: int, rows: Table, zero: Re
 
 
 @helper
-def _reflect_back(mirrors: Table, size: int, vectors: Table, count: int) -> None:
+def _reflect_back(reflectors: Table, size: int, vectors: Table, count: int) -> None:
     for k in range(size - 2, -1, -1):
-        first, stop = span_of(mirrors, k + 1), span_of(mirrors, size - 1) + 1
+        first, stop = span_of(reflectors, k + 1), span_of(reflectors, size - 1) + 1
         for n in range(count):
             products = zeros(True) * 1j
             for i in range(first, stop):
-                products += conj(span(mirrors, k, i)) * span(vectors, n, i)
+                products += conj(span(reflectors, k, i)) * span(vectors, n, i)
             overlap = folded(vectors, products)
             for i in range(first, stop):
-                set_span(vectors, n, i, span(vectors, n, i) - span(mirrors, k, i) * overlap)
+                set_span(vectors, n, i, span(vectors, n, i) - span(reflectors, k, i) * overlap)
 
 
 @kernel
@@ -107,7 +107,7 @@ def eigen(stack: np.ndarray, count: int, wide: bool | None) -> tuple[np.ndarray,
     zero = zeros(wide)
     width = width_of(zero)
     a, phases = table(zero * 1j, size, size), table(zero * 1j, size, 1)
-    mirrors, leading = span_table(zero * 1j, size, size), span_table(zero * 1j, count, size)
+    reflectors, leading = span_table(zero * 1j, size, size), span_table(zero * 1j, count, size)
     diagonal, below, places = table(zero, size, 1), table(zero, size, 1), table(zero, size, 1)
     rows = span_table(zero, size, size)
 
@@ -125,7 +125,7 @@ def eigen(stack: np.ndarray, count: int, wide: bool | None) -> tuple[np.ndarray,
             for j in range(i + 1):
                 a[i, j] *= scale
 
-        _tridiagonalise(a, size, diagonal, below, phases, mirrors, zero)
+        _tridiagonalise(a, size, diagonal, below, phases, reflectors, zero)
         _diagonalise(diagonal, below, size, rows, zero)
 
         largest = smallest = zero
@@ -149,7 +149,7 @@ def eigen(stack: np.ndarray, count: int, wide: bool | None) -> tuple[np.ndarray,
         for n in range(count):
             for j in range(size):
                 leading[n, j] = phases[j] * real(leading[n, j])
-        _reflect_back(mirrors, size, leading, count)
+        _reflect_back(reflectors, size, leading, count)
         for lane in range(min(width, frames - first)):
             for n in range(count):
                 for j in range(size):

@@ -1,23 +1,31 @@
-"""From snapshots to covariances, with a check of their health on the way."""
+"""From snapshots to observations, with a check of their health on the way."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from doakit.doa.kernels.covariance import BELOW_NOISE, CLIPPED, FAINT, SILENT, covariances
+from doakit.array import Array
 from doakit.errors import InputError
 from doakit.frame import Frame
+from doakit.kernels.covariance import BELOW_NOISE, CLIPPED, FAINT, SILENT, covariances
+from doakit.notices import Notice, kind_of
+from doakit.observation import Observation
 
 _COMPLEX = (np.dtype(np.complex64), np.dtype(np.complex128))
 _SHARED_FROM = 1 << 18  # samples of all channels from which a second thread pays
 
+_ALL_ZERO = "All samples are zero. Check the receiver, or the part of the file that was read."
 _REAL = (
     "The samples are real, so a source at +θ cannot be told from one at −θ. Record I and Q, or form the "
     "analytic signal first with scipy.signal.hilbert(x)."
 )
+
+
+class UnusableSamples(InputError):
+    """These samples give no bearing, though the next ones may."""
 
 
 def as_samples(x: Any, channels: int | None, axes: int = 2) -> np.ndarray:
@@ -49,8 +57,8 @@ def covariance(x: ArrayLike | Frame) -> np.ndarray:
     return covariances(as_samples(x, None)[None])[0][0]
 
 
-def checked_covariance(x: np.ndarray, threads: int) -> tuple[np.ndarray, tuple[str, ...]]:
-    """The covariance of one frame, as a stack of one, and warnings about its samples."""
+def _checked_covariance(x: np.ndarray, threads: int) -> tuple[np.ndarray, tuple[str, ...]]:
+    """The covariance of one frame, and warnings about its samples."""
     if threads == 1 or x.size < _SHARED_FROM:
         r, suspect = covariances(x[None])
     else:
@@ -60,40 +68,83 @@ def checked_covariance(x: np.ndarray, threads: int) -> tuple[np.ndarray, tuple[s
             results = [covariances(parts[0]), *others]
         r = np.average([result[0] for result in results], axis=0, weights=[part.shape[2] for part in parts])
         suspect = np.any([result[1] for result in results], axis=0)
-    return r, diagnose(x, r[0]) if suspect[0] else ()
+    return r[0], diagnose(x, r[0]) if suspect[0] else ()
 
 
-def pooled_covariance(
-    blocks: Iterable[np.ndarray], threads: int, extend: Callable[[np.ndarray], np.ndarray] | None
-) -> tuple[np.ndarray, int, tuple[str, ...]]:
-    """The covariance of all blocks together, their number of samples, and warnings.
+def complementary(x: np.ndarray) -> np.ndarray:
+    return x @ x.T.astype(complex) / x.shape[1]
 
-    `extend` puts further rows above each block's own.
+
+def observe(x: ArrayLike | Frame, array: Array, threads: int = 1, with_complementary: bool = False) -> Observation:
+    """One block of snapshots. A frame's warnings and its place in time and frequency are kept."""
+    samples = as_samples(x, len(array))
+    r, warnings = _checked_covariance(samples, threads)
+    observation = Observation(r, samples.shape[1], samples.shape[1], array, warnings, samples)
+    if with_complementary:
+        observation.complementary = complementary(samples)
+    if isinstance(x, Frame):
+        observation.warnings = (*x.warnings, *warnings)
+        if rate := x.sample_rate:
+            observation.begin, observation.end, observation.bandwidth = (
+                x.start / rate,
+                (x.start + x.length) / rate,
+                rate,
+            )
+    return observation
+
+
+class Pool:
+    """Adds up blocks of snapshots to one observation, in flat memory. A recording may hold blocks of zeros.
+
+    Attributes:
+        length: How many of the source's samples have gone in.
     """
-    total, snapshots, clipped = np.zeros((1, 1, 1), complex), 0, {}
-    for x in blocks:
-        snapshots, channels = snapshots + x.shape[1], len(x)
-        if x[:, 0].any() or x.any():  # a recording may hold stretches of zeros
-            r, warnings = checked_covariance(x, threads)
-            total = total + x.shape[1] * (covariances(extend(x)[None])[0] if extend else r)
-            clipped.update(dict.fromkeys(warnings[len(silent_channels(r[0])) :] if warnings else ()))
-    if not snapshots:
-        raise InputError("There are no samples to pool.")
-    return total / snapshots, snapshots, (*silence(total[0, -channels:, -channels:]), *clipped)
+
+    def __init__(self, array: Array, threads: int, with_complementary: bool) -> None:
+        self._settings = array, threads, with_complementary
+        self._total: Observation | None = None
+        self._fault: UnusableSamples | None = None
+        self.length = 0
+
+    def add(self, block: ArrayLike | Frame, length: int | None = None) -> None:
+        """`length` is that of the samples which the block was filtered from."""
+        samples = as_samples(block, len(self._settings[0]))
+        self.length += length or samples.shape[1]
+        try:
+            part, total = observe(block, *self._settings), self._total
+        except UnusableSamples as fault:
+            self._fault = fault if samples.any() else self._fault
+            return
+        if total is not None:
+            share = part.snapshots / (part.snapshots + total.snapshots)
+            part.covariance = share * part.covariance + (1 - share) * total.covariance
+            if part.complementary is not None and total.complementary is not None:
+                part.complementary = share * part.complementary + (1 - share) * total.complementary
+            part.snapshots, part.independent = part.snapshots + total.snapshots, part.independent + total.independent
+            # A channel is silent only if it is so in all blocks together.
+            others = (text for text in (*total.warnings, *part.warnings) if kind_of(text) != "silent-channel")
+            part.warnings = (*silence(part.covariance), *dict.fromkeys(others))
+            part.begin, part.samples = total.begin, None
+        self._total = part
+
+    def observation(self) -> Observation:
+        if self._fault is not None or self._total is None:
+            raise self._fault or UnusableSamples(_ALL_ZERO if self.length else "There are no samples to pool.")
+        return self._total
 
 
 def diagnose(x: np.ndarray, r: np.ndarray) -> tuple[str, ...]:
     """Raise if the samples cannot be used; otherwise say which channels are silent or clipped."""
     if not np.isfinite(r).all():
         channel = int(np.argmin(np.isfinite(r.diagonal())))
-        raise InputError(
+        raise UnusableSamples(
             f"Channel {channel} holds NaN, infinite or huge samples. Leave those samples or that channel out."
         )
     silent = silence(r)
     if not r.imag.any() and not x.imag.any() and (x != x[0]).any():
         raise InputError(_REAL)
-    clipped = (f"Channel {n} is clipped, which distorts bearings. Lower the gain." for n in _clipped_channels(x))
-    return (*silent, *clipped)
+    advice = "is clipped, which distorts bearings. Lower the gain."
+    return (*silent, *(Notice("clipped", f"Channel {n} {advice}") for n in _clipped_channels(x)))
 
 
 def silent_channels(r: np.ndarray) -> np.ndarray:
@@ -107,8 +158,8 @@ def silent_channels(r: np.ndarray) -> np.ndarray:
 def silence(r: np.ndarray) -> tuple[str, ...]:
     silent = silent_channels(r)
     if len(silent) == len(r):
-        raise InputError("All samples are zero. Check the receiver, or the part of the file that was read.")
-    return tuple(f"Channel {n} is silent. Check its cable and receiver." for n in silent)
+        raise UnusableSamples(_ALL_ZERO)
+    return tuple(Notice("silent-channel", f"Channel {n} is silent. Check its cable and receiver.") for n in silent)
 
 
 def _clipped_channels(x: np.ndarray) -> Iterator[int]:
@@ -121,8 +172,9 @@ def _clipped_channels(x: np.ndarray) -> Iterator[int]:
             yield channel
 
 
-def as_covariance(r: ArrayLike, channels: int) -> tuple[np.ndarray, tuple[str, ...]]:
-    """A user's covariance as a stack of one, and warnings about it."""
+def observe_covariance(r: ArrayLike, array: Array, snapshots: int | None) -> Observation:
+    """A user's covariance, checked."""
+    channels = len(array)
     try:
         r = np.asarray(r)
     except ValueError as error:
@@ -143,8 +195,27 @@ def as_covariance(r: ArrayLike, channels: int) -> tuple[np.ndarray, tuple[str, .
         raise InputError(
             f"The matrix is no covariance: it has the eigenvalue {values[0]:.3g}, and all must be positive."
         )
-    real = ("The covariance is real, so +θ cannot be told from −θ. Form it from I and Q.",) * _is_real(hermitian)
-    return hermitian[None], (*real, *silence(hermitian))
+    warnings = silence(hermitian)
+    if _is_real(hermitian):
+        warnings += (Notice("real", "The covariance is real, so +θ cannot be told from −θ. Form it from I and Q."),)
+    if snapshots is None:
+        snapshots = _likely_snapshots(values)
+        text = f"The number of snapshots was not given, so the count and std assume {snapshots}."
+        warnings += (Notice("unknown-snapshots", text),)
+    if not isinstance(snapshots, int | float | np.number) or not 1 <= snapshots < 1e15:
+        raise InputError(f"snapshots must be a number from 1; got {snapshots!r}.")
+    return Observation(hermitian, int(snapshots), int(snapshots), array, warnings)
+
+
+def _likely_snapshots(values: np.ndarray) -> int:
+    """A guess at how many snapshots a covariance averages: 100, unless it has eigenvalues enough to tell.
+
+    By Marchenko and Pastur's law, the lower quartile of white noise lies 0.81 √(M / N) below the median.
+    """
+    quartile, median = np.quantile(values, [0.25, 0.5])
+    if len(values) < 16 or not quartile > 0:
+        return 100
+    return int(float(f"{len(values) * (0.81 / max(1 - quartile / median, 0.01)) ** 2:.1g}"))
 
 
 def _is_real(r: np.ndarray) -> bool:

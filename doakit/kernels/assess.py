@@ -1,4 +1,4 @@
-"""Error bars, powers and doubts for directions that any method has found.
+"""Error bars, powers and figures of the fit for directions that any method has found.
 
 The variance is the Cramér–Rao bound at the found directions plus the square of their distance from the best fit.
 That is the mean square error of any estimator, since the best fit's error is uncorrelated with that distance.
@@ -10,18 +10,18 @@ import math
 
 import numpy as np
 
-from doakit.doa.kernels.compile import helper, kernel
-from doakit.doa.kernels.lanes import Real, abs2, larger, real, sqrt, where, width_of, zeros
-from doakit.doa.kernels.noise import weigh
-from doakit.doa.kernels.tables import Table, table
-from doakit.doa.kernels.waves import Workspace, inner, linearise, project, solve, workspace
+from doakit.kernels.compile import helper, kernel
+from doakit.kernels.lanes import Real, abs2, larger, real, sqrt, where, width_of, zeros
+from doakit.kernels.noise import weigh
+from doakit.kernels.tables import Table, table
+from doakit.kernels.waves import Workspace, inner, linearise, project, solve, workspace
 
-AZIMUTH, ELEVATION, STD, ELEVATION_STD, POWER, SUPPORT = range(6)
-NOISE, MISFIT, RANK, DOUBTS = range(4)
-NO_SIGNAL, COHERENT, MORE_SOURCES, POOR_FIT, WEAK, NEAR_LIMIT, MISSING, TOO_MANY = (1 << bit for bit in range(8))
-
-WEAK_SUPPORT = 12.0  # log likelihood ratio that the best peak of noise alone seldom reaches
-TOLERATED_MISFIT = 0.05  # share of the signal power; phase errors of 13° r.m.s. leave this much unexplained
+AZIMUTH, ELEVATION, STD, ELEVATION_STD, POWER, LIKELIHOOD = range(6)
+# Per frame: the noise power; the share of the signal power that fits worse than noise allows; how many eigenvalues
+# stand above the noise; the largest of those that no source accounts for, over the first; how many sources were found;
+# the real numbers that their fit leaves over; the least of their log likelihood ratios; and the least distance from
+# one of them to a limit, in standard deviations.
+NOISE, MISFIT, RANK, LEFT_OUT, FOUND, SPARE, WEAKEST, CLEARANCE = range(8)
 
 
 @helper
@@ -55,6 +55,7 @@ def _student(freedom: Real) -> Real:
 @kernel
 def assess(
     positions: np.ndarray,
+    gains: np.ndarray,
     limits: tuple[float, float, float, float],
     directions: np.ndarray,
     values: np.ndarray,
@@ -63,23 +64,22 @@ def assess(
     snapshots: float,
     in_phase: bool,
     wide: bool | None,
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """Per source (6, frames, K) in order of azimuth, per frame (4, frames), and the doubts of all frames together.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Per source (6, frames, K) in order of azimuth, and per frame (8, frames).
 
-    `limits` is a line's facing azimuth and sense, then the range of the first coordinate that raises no doubt.
+    `limits` is a line's facing azimuth and sense, then the range of the first coordinate clear of ends and aliases.
     Empty `thresholds` mean too few snapshots to see the noise in the eigenvalues; the residual then gives it.
     """
     frames, sources, coordinates = directions.shape
     size, few, unknowns = len(positions), len(thresholds) == 0, sources * coordinates
     count = 1 if in_phase else min(vectors.shape[1], int(snapshots) if few else sources, int(snapshots))
-    per_source, per_frame = np.empty((6, frames, sources)), np.empty((4, frames))
+    per_source, per_frame = np.empty((6, frames, sources)), np.empty((8, frames))
     zero = zeros(wide)
     width, data = width_of(zero), sources + 1 + unknowns
     work = workspace(zero, positions, sources, coordinates, count)
     weights, scratch = np.empty(count), table(zero, 6, max(unknowns, count))
     variances, column = table(zero, unknowns, 1), table(zero, unknowns, 1)
-    signal, ranks, power, support, order, summary = range(6)
-    all_doubts = 0
+    signal, ranks, power, likelihood, order, summary = range(6)
 
     for first in range(0, frames, width):
         for lane in range(width):
@@ -96,7 +96,7 @@ def assess(
             for k in range(sources):
                 for c in range(coordinates):
                     work.directions[k, c, lane] = directions[frame, k, c]
-        project(positions, work, sources, count, in_phase)
+        project(positions, gains, work, sources, count, in_phase)
 
         used = zero + (sources + 0.5) if in_phase else sources + 0.5 * unknowns / scratch[ranks, 0]
         freedom = larger(size - used, 0.5)
@@ -120,7 +120,7 @@ def assess(
         if in_phase:
             # So few degrees of freedom are left that the method's own inefficiency must not count as misfit.
             cost = work.weights[0] * work.residuals[0] - fall
-            poor = work.residuals[0] > TOLERATED_MISFIT if few else _exceeds_noise(cost, freedom)
+            poor = work.residuals[0] > 0.0 if few else _exceeds_noise(cost, freedom)
             inflation, unexplained = where(poor, larger(cost / freedom, 1.0), 1.0), where(poor, left, 0.0)
         for k in range(sources):
             p, strength = k * coordinates, zero
@@ -130,20 +130,21 @@ def assess(
             for j in range(sources):
                 slope += abs2(work.overlaps[j, sources + 1 + p])
             # The log likelihood ratio of a lone source that would have this variance.
-            scratch[power, k], scratch[support, k] = strength, size / (2.0 * inflation * variances[p] * slope)
+            scratch[power, k], scratch[likelihood, k] = strength, size / (2.0 * inflation * variances[p] * slope)
         for p in range(unknowns):
             variances[p] = sqrt(inflation * variances[p] + work.step[p] * work.step[p])
         scratch[summary, 0], column[0] = unexplained / larger(explained, 1e-300), residual_noise
 
         for lane in range(min(width, frames - first)):
             frame = first + lane
-            rank, misfit, doubts = int(per_frame[RANK, frame]), scratch[summary, 0, lane], 0
+            rank, found, weakest, clearance = int(per_frame[RANK, frame]), 0, np.inf, np.inf
             if few:
                 per_frame[NOISE, frame] = column[0, 0, lane]
             for k in range(sources):
                 at, spread = directions[frame, k, 0], variances[k * coordinates, 0, lane]
-                doubts |= MISSING * math.isnan(at) | WEAK * (scratch[support, k, lane] < WEAK_SUPPORT)
-                doubts |= NEAR_LIMIT * (at - 3 * spread < limits[2] or at + 3 * spread > limits[3])
+                if not math.isnan(at):
+                    found, weakest = found + 1, min(weakest, scratch[likelihood, k, lane])
+                    clearance = min(clearance, min(at - limits[2], limits[3] - at) / (spread + 1e-300))
                 azimuth, std = 360 * at, 360 * spread
                 if positions.shape[1] == 1:
                     azimuth = limits[0] + limits[1] * math.degrees(math.asin(min(max(at, -1.0), 1.0)))
@@ -162,14 +163,11 @@ def assess(
                 per_source[STD, frame, place] = variances[k * coordinates, 0, lane] + blank
                 per_source[ELEVATION_STD, frame, place] = min(raised * variances[last, 0, lane], 90.0) + blank
                 per_source[POWER, frame, place] = scratch[power, k, lane] + blank
-                per_source[SUPPORT, frame, place] = scratch[support, k, lane] + blank
-            signals = 1 if in_phase else sources
-            doubts |= NO_SIGNAL * (rank == 0) | COHERENT * (0 < rank < sources)
-            if rank > signals and not few and values[frame, signals] - values[frame, rank] > 0.1 * values[frame, 0]:
-                doubts |= MORE_SOURCES
-            doubts |= POOR_FIT * (misfit > (0.0 if in_phase else TOLERATED_MISFIT))
-            spare = 2 * max(1, min(rank, count)) * (size - sources) - unknowns
-            doubts |= TOO_MANY * (not in_phase and sources > 1 and spare <= 1)
-            per_frame[MISFIT, frame], per_frame[DOUBTS, frame] = misfit, doubts
-            all_doubts |= doubts
-    return per_source, per_frame, all_doubts
+                per_source[LIKELIHOOD, frame, place] = scratch[likelihood, k, lane] + blank
+            signals = min(1 if in_phase else sources, rank)
+            left_out = 0.0 if few else (values[frame, signals] - values[frame, rank]) / values[frame, 0]
+            spare = np.inf if in_phase else 2.0 * max(1, min(rank, count)) * (size - sources) - unknowns
+            per_frame[MISFIT, frame], per_frame[LEFT_OUT, frame] = scratch[summary, 0, lane], left_out
+            per_frame[FOUND, frame], per_frame[SPARE, frame] = found, spare
+            per_frame[WEAKEST, frame], per_frame[CLEARANCE, frame] = weakest, clearance
+    return per_source, per_frame

@@ -1,0 +1,1 @@
+"""The one route from frames to readings, and what follows from readings."""

@@ -1,0 +1,100 @@
+"""What one frame gave, as Python and JSON have it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from doakit.bearings.tracks import Track
+from doakit.doa import Estimator, Result, Spectrum
+from doakit.frame import Frame
+from doakit.notices import kind_of
+from doakit.observation import Observation
+
+_LEVEL_SAMPLES = 512
+_SILENCE = 1e-30
+_PER_SOURCE = ("azimuth", "elevation", "std", "elevation_std", "power", "aliases", "alias_elevation")
+
+
+def decibels(power: ArrayLike) -> np.ndarray:
+    return 10 * np.log10(np.add(power, _SILENCE))
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """What one frame gave.
+
+    Attributes:
+        number: Counts the frames used, from 0.
+        frame: The samples, as the source gave them.
+        samples: How many went in, per channel.
+        frequency: That of the chosen signal, in Hz.
+        result: None if the frame was squelched or unusable.
+        tracks: One for each azimuth of the result, in the same order.
+        level: Power of the chosen signal with its noise, averaged over the channels, in dB of full scale.
+        lost_total: Frames lost since the start.
+        latency: Seconds from the arrival of the last sample until the result.
+        warnings: Those of the source and of the estimator.
+        observation: What the estimator was given, unless the frame was unusable.
+    """
+
+    number: int
+    frame: Frame
+    samples: int | None
+    frequency: float | None
+    result: Result | None
+    tracks: list[Track]
+    level: float
+    squelched: bool
+    lost_total: int
+    latency: float
+    warnings: tuple[str, ...]
+    observation: Observation | None = field(repr=False)
+    estimator: Estimator = field(repr=False)
+
+    @property
+    def seconds(self) -> float | None:
+        """From the start of the source to that of the frame, if the sample rate is known."""
+        return self.frame.start / self.frame.sample_rate if self.frame.sample_rate else None
+
+    @cached_property
+    def spectrum(self) -> Spectrum | None:
+        """Computed when first asked for, since few frames are ever drawn."""
+        if self.result is None or self.observation is None:
+            return None
+        return self.estimator(self.observation, spectrum=True).spectrum
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """Each channel's power over the whole band, (M,) in dB of full scale, from samples spread over the frame."""
+        some = self.frame.samples[:, :: max(1, self.frame.length // _LEVEL_SAMPLES)]
+        with np.errstate(all="ignore"):
+            return decibels(np.vecdot(some, some).real.astype(float) / some.shape[1])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields of the result, and the stream's own."""
+        frame = self.frame
+        return {
+            "frame": self.number,
+            "start": frame.start,
+            "samples": self.samples,
+            "time": frame.time,
+            "seconds": self.seconds,
+            "frequency": self.frequency,
+            **(_no_result() if self.result is None else self.result.to_dict()),
+            "warnings": list(self.warnings),
+            "warning_kinds": list(map(kind_of, self.warnings)),
+            "tracks": [track._asdict() for track in self.tracks],
+            "level": round(self.level, 1),
+            "levels": self.levels.round(1).tolist(),
+            "squelched": self.squelched,
+            "lost": frame.lost,
+            "lost_total": self.lost_total,
+            "latency": round(self.latency, 6),
+        }
+
+
+def _no_result() -> dict[str, Any]:
+    return {key: [] for key in _PER_SOURCE} | dict.fromkeys(("noise", "method"))
