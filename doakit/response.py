@@ -39,12 +39,14 @@ class Response:
         positions: P, (N, 3), in wavelengths at `frequency`.
         gains: g, from element patterns or a measurement. None for isotropic antennas.
         matrix: T, (M, N), such as coupling or whitening. None if each channel is one antenna.
+        error: The r.m.s. relative error of an element's response, if a calibration has measured it.
     """
 
     positions: np.ndarray
     frequency: float | None = None
     gains: Gains | None = None
     matrix: np.ndarray | None = None
+    error: float | None = None
 
     def __len__(self) -> int:
         return len(self.positions if self.matrix is None else self.matrix)
