@@ -10,6 +10,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from doakit.antennas.measurement import measured_response
+from doakit.antennas.patterns import Pattern
 from doakit.errors import InputError
 from doakit.response import Response, direction, plane_wave
 
@@ -19,6 +21,7 @@ MAX_ELEMENTS = 4096
 _APERTURE_LIMITS = (0.01, 10_000.0)  # wavelengths; outside them a unit has been mistaken
 _FLAT = 2e-3  # wavelengths by which an element may leave a line or plane that it still counts as lying in
 _EVEN = 2e-4  # wavelengths by which an element may leave an equally spaced grid
+_REAR_FACING = 2.0  # power from behind a line over that from ahead, above which its elements face backwards
 SAME_RESPONSE = 0.9995  # correlation of two steering vectors above which the directions are aliases
 
 
@@ -49,7 +52,7 @@ class Array:
     response: Response
 
     def __init__(self, positions: ArrayLike, frequency: float | None = None, response: Response | None = None) -> None:
-        object.__setattr__(self, "positions", _as_xyz(positions))
+        object.__setattr__(self, "positions", as_xyz(positions))
         object.__setattr__(self, "frequency", None if frequency is None else _positive(frequency, "frequency"))
         object.__setattr__(self, "response", response or Response(self.positions, self.frequency))
         self.positions.flags.writeable = False
@@ -84,7 +87,34 @@ class Array:
     @classmethod
     def from_metres(cls, positions: ArrayLike, frequency: float) -> Self:
         """An array from positions in metres and the carrier in Hz."""
-        return cls(_as_xyz(positions) * _positive(frequency, "frequency") / SPEED_OF_LIGHT, frequency)
+        return cls(as_xyz(positions) * _positive(frequency, "frequency") / SPEED_OF_LIGHT, frequency)
+
+    @classmethod
+    def measured(
+        cls,
+        azimuth: ArrayLike,
+        values: ArrayLike,
+        like: "Array | None" = None,
+        frequency: ArrayLike | None = None,
+        *,
+        elevation: ArrayLike = 0.0,
+    ) -> Self:
+        """The array that received these values from known directions, interpolated between them.
+
+        `response.error` is its error on directions that were left out, and `sector` the azimuths that were covered.
+
+        Args:
+            azimuth, elevation: Degrees, (directions,). Repeated directions are averaged.
+            values: (M, directions), each column of any gain and phase. Columns with NaN, and outliers, are skipped.
+                For several frequencies, (frequencies, M, directions).
+            like: The nominal array, if known. Where the values say little, the result is drawn towards it.
+            frequency: Hz: one, one for each column, or one for each matrix of values.
+        """
+        if like is not None and not isinstance(like, Array):
+            raise InputError(f"like must be a doakit.Array, such as Array.circular(5, 0.35); got {like!r:.60}.")
+        nominal = None if like is None else (like.positions, like.response)
+        positions, response = measured_response(azimuth, elevation, values, frequency, nominal)
+        return cls(positions, response.frequency, response)
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -125,6 +155,31 @@ class Array:
         """The array that receives C a where this one receives a, for an (M, M) matrix C such as its coupling."""
         return type(self)(self.positions, self.frequency, self.response.transformed(matrix))
 
+    def with_pattern(
+        self,
+        pattern: str | ArrayLike,
+        power: float = 1.0,
+        *,
+        azimuth: ArrayLike = 0.0,
+        elevation: ArrayLike = 0.0,
+        roll: ArrayLike = 0.0,
+    ) -> Self:
+        """The same array with directional elements, in place of any pattern that they had.
+
+        Args:
+            pattern: The amplitude at an angle ψ from where an element faces: "cosine" for cos ψ, "cardioid" for
+                (1 + cos ψ)/2, or "dipole" for a half-wave dipole, upright unless tilted or rolled. Or a table,
+                with rows of azimuth and amplitude, or of azimuth, elevation and amplitude, for an element facing +x.
+            power: To which a named pattern's amplitude is raised.
+            azimuth, elevation: Where the elements face, in degrees: one for all, or one each. An azimuth of
+                "outward" points away from the array's centre.
+            roll: Degrees by which they are turned about that direction.
+        """
+        if self.response.coverage is not None:
+            raise InputError("A measured array holds its elements' patterns already. Give the pattern to `like`.")
+        gains = Pattern.placed(pattern, power, self.response.positions, azimuth, elevation, roll)
+        return type(self)(self.positions, self.frequency, replace(self.response, gains=gains))
+
     def steering(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> np.ndarray:
         """The response, ideally exp(+j 2π p·u), for directions in degrees: (M,) for one, (M, ...) for many."""
         return self.response.steering(azimuth, elevation)
@@ -137,8 +192,9 @@ class Array:
     @cached_property
     def fingerprint(self) -> tuple[object, ...]:
         """Equal for arrays that respond alike, which their positions alone do not show."""
-        matrix = self.response.matrix
-        return self.positions.tobytes(), self.response.gains, None if matrix is None else matrix.tobytes()
+        response = self.response
+        matrix = None if response.matrix is None else response.matrix.tobytes()
+        return self.positions.tobytes(), response.gains, matrix, response.error, response.coverage
 
     @cached_property
     def aperture(self) -> float:
@@ -169,12 +225,28 @@ class Array:
 
     @cached_property
     def sector(self) -> tuple[float, float]:
-        """The azimuths to search: all round, or for a line ±asin(1/2d) about broadside, d being its grid's step."""
+        """The azimuths to search: all round, or for a line ±asin(1/2d) about broadside, d being its grid's step.
+
+        For a measured array, those that were covered. A line keeps to one side of them if they hold aliases.
+        """
+        coverage = self.response.coverage
+        covered = (-180.0, 180.0) if coverage is None else coverage.sector
         if self.broadside is None or self.offsets is None:
-            return (-180.0, 180.0)
+            return covered
+        probes = np.linspace(*covered, 25)[:-1] + np.ptp(covered) / 48
+        if coverage is not None and not any(within(self.aliases(probe)[:, 0], covered).any() for probe in probes):
+            return covered
+        facing = self.broadside
+        if self.response.gains is not None:
+            heard = np.linalg.norm(self.steering(probes), axis=0) ** 2
+            ahead = within(probes, (facing - 90, facing + 90))
+            facing += 180.0 * bool(heard[~ahead].sum() > _REAR_FACING * heard[ahead].sum())
         shifts = np.abs(_grating_shifts(self.offsets[:, None]))
         half = float(np.degrees(np.arcsin(min(1.0, shifts[shifts > 0].min(initial=2.0) / 2))))
-        return (self.broadside - half, self.broadside + half)
+        low, high = np.add(covered, 360 * round((facing - np.mean(covered)) / 360)).tolist()
+        if high - low == 360 or min(high, facing + half) <= max(low, facing - half):
+            return (facing - half, facing + half)
+        return (max(low, facing - half), min(high, facing + half))
 
     @cached_property
     def axes(self) -> np.ndarray:
@@ -237,14 +309,15 @@ class Array:
             return aliases
         own, others = self.steering(azimuth, elevation), self.steering(*aliases.T)
         lengths = np.linalg.norm(own) * np.linalg.norm(others, axis=0)
-        return aliases[np.abs(own.conj() @ others) > SAME_RESPONSE * lengths]
+        # Two measurements of one vector, each with a relative error e, have a correlation of about 1 − e².
+        return aliases[np.abs(own.conj() @ others) > (SAME_RESPONSE - 2 * (self.response.error or 0) ** 2) * lengths]
 
     def _alike(self, change: np.ndarray) -> bool:
         """Whether a change of the direction cosines along `_basis` leaves the response as it was."""
         return bool(abs(plane_wave(self._places, change).mean()) >= SAME_RESPONSE)
 
 
-def _as_xyz(positions: ArrayLike) -> np.ndarray:
+def as_xyz(positions: ArrayLike) -> np.ndarray:
     try:
         given = np.asarray(positions).astype(float, casting="same_kind")
     except (TypeError, ValueError) as error:

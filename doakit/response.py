@@ -6,6 +6,7 @@ from typing import Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from doakit.coverage import Coverage
 from doakit.errors import InputError
 
 _STEP = 1e-3  # degrees for a central difference, whose error is then under 1e-6 up to 20 wavelengths of radius
@@ -40,6 +41,7 @@ class Response:
         gains: g, from element patterns or a measurement. None for isotropic antennas.
         matrix: T, (M, N), such as coupling or whitening. None if each channel is one antenna.
         error: The r.m.s. relative error of an element's response, if a calibration has measured it.
+        coverage: Where it was measured. None for a model, which holds everywhere.
     """
 
     positions: np.ndarray
@@ -47,6 +49,7 @@ class Response:
     gains: Gains | None = None
     matrix: np.ndarray | None = None
     error: float | None = None
+    coverage: Coverage | None = None
 
     def __len__(self) -> int:
         return len(self.positions if self.matrix is None else self.matrix)
@@ -61,6 +64,12 @@ class Response:
         towards = direction(azimuth, elevation)
         field = plane_wave(self.positions, towards.reshape(3, -1)).reshape(len(self.positions), *towards.shape[1:])
         return self.received(field, azimuth, elevation)
+
+    def covers(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> np.ndarray:
+        """Whether a is known in each direction at this frequency. Elsewhere it is a smooth guess."""
+        if self.coverage is None:
+            return np.ones(np.broadcast(azimuth, elevation).shape, bool)
+        return self.coverage.covers(azimuth, elevation, self.frequency)
 
     def received(self, field: np.ndarray, azimuth: ArrayLike, elevation: ArrayLike) -> np.ndarray:
         """What the channels get, (M, ...), of a field at the antennas, (N, ...), that comes from these directions."""
@@ -79,7 +88,8 @@ class Response:
     def at_frequency(self, frequency: float) -> Self:
         """The same hardware at another frequency. T stays as it is. Without a frequency so far, so does P."""
         scale = frequency / (self.frequency or frequency)
-        return replace(self, positions=self.positions * scale, frequency=frequency)
+        coverage = self.coverage and self.coverage.at_frequency(frequency)
+        return replace(self, positions=self.positions * scale, frequency=frequency, coverage=coverage)
 
     def subset(self, elements: np.ndarray) -> Self:
         """Some of the channels. Antennas that couple into them remain."""

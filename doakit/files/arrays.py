@@ -2,18 +2,22 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from doakit.array import Array
+from doakit.antennas.patterns import Pattern
+from doakit.array import Array, as_xyz
 from doakit.errors import InputError, look_up
 from doakit.files.designs import read_design
-from doakit.files.responses import array_from_document
+from doakit.files.elements import pattern_from, pattern_keys
+from doakit.files.responses import array_from_document, holds_array
 from doakit.files.tables import read_positions
-from doakit.files.units import LENGTHS, parse_length
+from doakit.files.text import check_format, read_json
+from doakit.files.units import LENGTHS, parse_frequency, parse_length
 from doakit.response import Response
 
 _FORMS = "ula:12:0.5, uca:5:0.3, uca:5:175mm:cw, ura:3x4:0.5, a design file or a table of positions"
@@ -34,6 +38,7 @@ class Geometry:
         file: The file that the positions came from.
         unit_assumed: Whether that file is a table that names no unit.
         response: That of the elements at `frequency`, if they are not ideal.
+        pattern: The elements' pattern, if it was named apart from the positions.
     """
 
     positions: np.ndarray
@@ -42,6 +47,7 @@ class Geometry:
     file: Path | None = None
     unit_assumed: bool = False
     response: Response | None = None
+    pattern: Pattern | None = None
 
     @classmethod
     def of(cls, array: Array, file: Path | None = None) -> "Geometry":
@@ -51,6 +57,9 @@ class Geometry:
         return len(self.positions)
 
     def at(self, frequency: float | None) -> Array:
+        if self.pattern is not None:
+            plain = replace(self, pattern=None).at(frequency)
+            return Array(plain.positions, plain.frequency, replace(plain.response, gains=self.pattern))
         if self.metres is None:
             array = Array(self.positions, self.frequency, self.response)
             return array if frequency is None else array.at_frequency(frequency)
@@ -69,6 +78,8 @@ def load_array(spec: str | Path | ArrayLike, *, frequency: float | None = None, 
         spec: `ula:ELEMENTS:SPACING`, `uca:ELEMENTS:RADIUS` (`:cw` appended for clockwise), `ura:ROWSxCOLUMNS:SPACING`,
             a design file, a table of positions (`:mm` or the like appended if it names no unit), or the positions.
             Lengths are in wavelengths unless they carry a unit.
+            A pattern may follow, as in `uca:6:0.5+cardioid:2:outward`.
+            Or an array file, from `write_array` or `doakit calibrate --sweep`.
         frequency: The carrier in Hz. Lengths with a unit need it.
         folder: Where a relative path starts from.
     """
@@ -77,10 +88,12 @@ def load_array(spec: str | Path | ArrayLike, *, frequency: float | None = None, 
 
 def load_geometry(spec: str | Path | ArrayLike, *, folder: Path | None = None) -> Geometry:
     if isinstance(spec, Array | Mapping):
-        return Geometry.of(spec if isinstance(spec, Array) else array_from_document(spec))
+        return Geometry.of(spec) if isinstance(spec, Array) else _from_keys(spec, folder)
     if not isinstance(spec, str | Path):
         return Geometry(Array(spec).positions)
     text = str(spec).strip()
+    if keys := pattern_keys(text, folder):
+        return _from_keys(keys, folder)
     if shape := _SHAPE.fullmatch(re.sub(r"\s", "", text.lower())):
         return _regular(shape)
     name, colon, unit = text.rpartition(":")
@@ -90,9 +103,36 @@ def load_geometry(spec: str | Path | ArrayLike, *, folder: Path | None = None) -
     if not path.is_file():
         raise InputError(f"The array {text!r} is neither a known shape nor a file. Give {_FORMS}.")
     if path.suffix.lower() == ".json":
-        return Geometry.of(read_design(path)[0], path)
+        return _from_json(path)
     positions, found = read_positions(path, unit.lower() or None)
     return Geometry(positions, LENGTHS[found] if found else None, file=path, unit_assumed=found is None)
+
+
+def _from_json(path: Path) -> Geometry:
+    if not holds_array(path):
+        return Geometry.of(read_design(path)[0], path)
+    check_format(keys := read_json(path), path)
+    try:
+        return replace(_from_keys(keys, path.parent), file=path)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path} names itself for its positions. List them, or name a shape.") from None
+
+
+def _from_keys(keys: Mapping[str, Any], folder: Path | None) -> Geometry:
+    """An array as it is stored, or as a user writes it: positions in any form, and the keys of a pattern."""
+    if "response" in keys and "pattern" not in keys:
+        return Geometry.of(array_from_document(keys))
+    if not {"positions", "pattern"} <= keys.keys():
+        raise InputError("An array written as a table needs the keys 'positions' and 'pattern'.")
+    geometry = load_geometry(keys["positions"], folder=folder)
+    if "frequency" in keys:
+        geometry = Geometry.of(geometry.at(parse_frequency(keys["frequency"])), geometry.file)
+    if geometry.response is not None and geometry.response.coverage is not None:
+        raise InputError("A measured array holds its elements' patterns already. Leave out the pattern.")
+    antennas = geometry.positions if geometry.response is None else geometry.response.positions
+    return replace(geometry, pattern=pattern_from(keys, as_xyz(antennas), folder))
 
 
 def _regular(spec: re.Match[str]) -> Geometry:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from doakit.array import Array
 from doakit.errors import InputError
+from doakit.files.responses import array_from_document, response_document
 from doakit.files.text import check_format, json_ready, read_json
 
 
@@ -21,6 +22,7 @@ def design_document(array: Array, weights: ArrayLike, metrics: Mapping[str, Any]
         "weights": np.column_stack([excitations.real, excitations.imag]).tolist(),
         "metrics": json_ready(metrics),
         **({} if array.frequency is None else {"frequency": array.frequency}),
+        **({"response": response} if (response := response_document(array)) else {}),
     }
 
 
@@ -32,7 +34,7 @@ def read_design(path: str | Path) -> tuple[Array, np.ndarray, dict[str, Any]]:
         if key not in document:
             raise InputError(f"{path} has no {key!r}, so it is not a design. `doakit synth -o` writes one.")
     try:
-        array = Array(document["positions"], document.get("frequency"))
+        array = array_from_document(document)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     metrics = document.get("metrics") or {}

@@ -11,7 +11,7 @@ from doakit.array import Array
 from doakit.errors import InputError, look_up
 from doakit.files.arrays import load_array
 from doakit.files.designs import read_design
-from doakit.files.responses import array_document
+from doakit.files.responses import array_document, holds_array
 from doakit.files.settings import ArrayField, Frequency, Settings, check_settings, read_settings
 from doakit.sim.waveforms import NARROWEST, WAVEFORMS
 
@@ -189,7 +189,7 @@ def array_and_weights(given: Any, frequency: float | None) -> tuple[Array, np.nd
         return given, None
     if hasattr(given, "weights"):
         return given.array, given.weights
-    if isinstance(given, str | Path) and Path(given).suffix.lower() == ".json":
+    if isinstance(given, str | Path) and Path(given).suffix.lower() == ".json" and not holds_array(given):
         return read_design(given)[:2]
     return load_array(given, frequency=frequency), None
 
