@@ -1,4 +1,4 @@
-"""`doakit emulate`: a scenario served as a radio."""
+"""`doakit emulate`: a scenario or a recording served as a radio."""
 
 from pathlib import Path
 from time import monotonic, sleep
@@ -15,10 +15,10 @@ _FAULTS = "Flaws and faults"
 
 
 def run(
-    scenario: Annotated[Path, Argument(metavar="SCENARIO.toml", help="What the radio hears.")],
+    scenario: Annotated[Path, Argument(metavar="SOURCE", help="What the radio hears: a scenario or a recording.")],
     serve: Annotated[
         str,
-        Option(metavar="ADDRESS", help="tcp://127.0.0.1:PORT (ZeroMQ), ip:127.0.0.1:PORT or kraken://127.0.0.1:PORT."),
+        Option(metavar="ADDRESS", help="tcp://127.0.0.1:PORT (ZeroMQ), or the same with ip:, kraken:// or kraken2://."),
     ],
     radio: Annotated[
         str | None,
@@ -28,7 +28,7 @@ def run(
         str | None, Option(metavar="W", help="ZeroMQ messages: GNU Radio's vectors (the default), tags, or doakit.")
     ] = None,
     frame: Annotated[
-        int | None, Option(metavar="SAMPLES", min=1, help="Samples in a ZeroMQ or Heimdall message.")
+        int | None, Option(metavar="SAMPLES", min=1, help="Samples in a ZeroMQ or KrakenSDR message.")
     ] = None,
     loop: Annotated[
         int | None, Option(metavar="SAMPLES", min=1, help="Repeat this many samples, for high rates.")
@@ -52,7 +52,7 @@ def run(
     ] = None,
     json: JsonOption = False,
 ) -> None:
-    """Serve a scenario as an iiod radio, a ZeroMQ publisher or a KrakenSDR, until Ctrl-C."""
+    """Serve a scenario or a recording as an iiod radio, a ZeroMQ publisher or a KrakenSDR, until Ctrl-C."""
     from doakit.hw import Emulator
 
     try:

@@ -25,7 +25,8 @@ SourceArgument = Annotated[
     list[str],
     Argument(
         metavar="SOURCE",
-        help="A recording, one file a channel, a rig, a scenario, tcp://HOST:PORT, ip:HOST, usb:1.2.5 or kraken://HOST.",
+        help="A recording, one file a channel, a rig, a scenario, tcp://HOST:PORT, ip:HOST, usb:1.2.5, "
+        "kraken://HOST or kraken2://HOST.",
     ),
 ]
 Text = str | None
@@ -46,6 +47,7 @@ class SourceOptions:
 
     array: ArrayOption = None
     frequency: FrequencyOption = None
+    antenna_frequency: Annotated[Text, _source("--antenna-frequency", "F", "If a converter changes it.")] = None
     sample_rate: Annotated[Text, _source("--sample-rate", "F", "Samples per second, such as 2.4MHz.")] = None
     frame: Annotated[Count, _source("--frame", "SAMPLES", "Samples per channel and frame.", 1)] = None
     channels: Annotated[Text, _source("--channels", "LIST", "Those to use, in element order: 2,3,0,1 or 0-15.")] = None

@@ -49,14 +49,16 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # an ASCII terminal has no degree sign
-    # `kill` unwinds as Ctrl-C does, so that half-written files are removed.
+    # `kill` and a closed terminal unwind as Ctrl-C does, so that half-written files are removed and radios are left.
     in_main_thread = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main_thread else None
+    endings = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if in_main_thread and hasattr(signal, name)]
+    heeded = [number for number in endings if signal.getsignal(number) not in (signal.SIG_IGN, None)]  # as by nohup
+    before = {number: signal.signal(number, signal.default_int_handler) for number in heeded}
     try:
         app(arguments, prog_name="doakit")
     except DoakitError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
     finally:
-        if before is not None:
-            signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -138,7 +138,8 @@ def _from_keys(keys: Mapping[str, Any], folder: Path | None) -> Geometry:
 def _regular(spec: re.Match[str]) -> Geometry:
     shape, count = spec["shape"], int(spec["count"])
     circle = shape == "uca"
-    if (shape == "ura") != bool(spec["columns"]) or (not spec["size"] if circle else spec["turn"]):
+    reverse = shape == "ula" and spec["turn"] == "reversed"  # along −y, as KrakenSDR numbers a line
+    if (shape == "ura") != bool(spec["columns"]) or (not spec["size"] if circle else spec["turn"] and not reverse):
         raise InputError(f"Cannot read the array {spec[0]!r}. Give {_FORMS}.")
     size, metres = parse_length(spec["size"] or "0.5")
     if size <= 0:
@@ -147,4 +148,4 @@ def _regular(spec: re.Match[str]) -> Geometry:
         unit = Array.circular(count, 1.0, clockwise=look_up(_CLOCKWISE, spec["turn"] or "ccw", "sense of rotation"))
     else:
         unit = Array.linear(count, 1.0) if shape == "ula" else Array.rectangular(count, int(spec["columns"]), 1.0)
-    return Geometry(unit.positions * size, metres)
+    return Geometry(unit.positions * (-size if reverse else size), metres)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from doakit.errors import DeviceError, InputError
 
-FORMS = "tcp://HOST:PORT for ZeroMQ, ip:HOST or usb:1.2.5 for libiio, or kraken://HOST"
+FORMS = "tcp://HOST:PORT for ZeroMQ, ip:HOST or usb:1.2.5 for libiio, kraken://HOST or kraken2://HOST"
 
-_KINDS = {"tcp": "zeromq", "kraken": "kraken", "ip": "iio", "usb": "iio", "serial": "iio", "local": "iio"}
-_DEFAULT_PORTS = {"ip": 30431, "kraken": 5000}
+_LIBIIO_SCHEMES = ("ip", "usb", "serial", "local")
+_KINDS = {"tcp": "zeromq", "kraken": "kraken", "kraken2": "kraken2"} | dict.fromkeys(_LIBIIO_SCHEMES, "iio")
+_DEFAULT_PORTS = {"ip": 30431, "kraken": 5000, "kraken2": 8091}
 _HOST_AND_PORT = re.compile(r"(?P<host>[\w.*-]+|\[[\da-fA-F:.]+\])(?::(?P<port>\d{1,5}))?/?", re.ASCII)
 
 

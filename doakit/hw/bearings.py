@@ -42,8 +42,8 @@ def _warm_up(source: Source, route: Route, method: str) -> None:
     from doakit.sim import Scenario, Simulator
 
     rig, geometry = source.rig, source.rig.array
-    if geometry and (geometry.metres is None or rig.frequency) and len(rig.channels or geometry) == len(geometry):
-        estimator = route.estimator(geometry.at(rig.frequency))
+    if geometry and (geometry.metres is None or rig.carrier) and len(rig.channels or geometry) == len(geometry):
+        estimator = route.estimator(geometry.at(rig.carrier))
     else:  # the source will tell
         estimator = Route(rig.band, None, method=method).estimator(Array.linear(4))
     for azimuths in ((), (10,), (-25, 20)):  # the number of sources decides which kernels run

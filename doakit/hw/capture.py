@@ -1,25 +1,26 @@
 """The thread that keeps a link open and fills the queue, so that capture goes on while frames are being used."""
 
+import atexit
+import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
-from threading import Thread
 from time import monotonic, sleep
 
 from doakit.errors import DeviceError, DoakitError
 from doakit.frame import Frame
 from doakit.hw.buffering import FrameQueue
 from doakit.hw.links import link_to
-from doakit.hw.links.base import LinkLost
+from doakit.hw.links.base import PATIENCE, LinkLost
 from doakit.hw.rig import Rig
-from doakit.notices import Repeats
+from doakit.notices import Notice, Repeats
 from doakit.signals.framing import GAP, Framer
 
 _RETRY_PAUSE = 0.25
 _SILENCE = 2.0  # seconds without samples that are worth a word
 
 
-class Capture(Thread):
+class Capture(threading.Thread):
     """Only this thread touches the link. `error` is what ended it, if anything did."""
 
     def __init__(self, rig: Rig, notify: Callable[[str], None]) -> None:
@@ -31,9 +32,20 @@ class Capture(Thread):
         self._notify, self._repeats = notify, Repeats()
         self._trouble: str | None = None
         self._framer = Framer()
+        self._finished = threading.Event()
         self.link = link_to(rig, self._report)
         self._trouble = None  # remarks on opening explain no later loss
         self._opened = self._flowed = self._down = self._quiet = False
+
+    def start(self) -> None:
+        atexit.register(self.finish)  # a radio must be left properly, even by a program that fails or is interrupted
+        super().start()
+
+    def finish(self) -> None:
+        """Stop, and wait until the link is closed. Unlike `join`, that can be taken up again after a Ctrl-C."""
+        self.stopping = True
+        if self in threading.enumerate() and self is not threading.current_thread():
+            self._finished.wait()
 
     def run(self) -> None:
         self._heard = monotonic()
@@ -53,6 +65,8 @@ class Capture(Thread):
             self.error = error
         finally:
             self.queue.end()
+            self._finished.set()
+            atexit.unregister(self.finish)
 
     def _pump(self) -> None:
         self.link.open()
@@ -68,7 +82,7 @@ class Capture(Thread):
             if self._flowed and self._down:
                 self._framer.interrupt(monotonic() - self._heard)
             if self._flowed and (self._down or self._quiet):
-                self._notify(f"Samples arrive from {self.link.rig.address} again.")
+                self._notify(Notice("link", f"Samples arrive from {self.link.rig.address} again."))
             self._flowed, self._down, self._quiet = True, False, False
             for block in blocks:
                 for frame in self._framer.push(self.link.wired(block), self.link.rig.frame or self.link.frame):
@@ -79,6 +93,9 @@ class Capture(Thread):
         if frame.lost and (self._trouble or not frame.warnings):
             frame = replace(frame, warnings=(*frame.warnings, self._trouble or GAP))
         self._trouble = None
+        while self.link.can_be_held_up and not self.queue.wait_for_room(PATIENCE):
+            if self.stopping or self.request is not None:
+                return
         self.queue.put(frame)
 
     def _tune(self, rig: Rig, done: Future[None]) -> None:
@@ -101,10 +118,10 @@ class Capture(Thread):
     def _lose(self, reason: str) -> None:
         address = self.link.rig.address
         if not self._flowed:
-            self._report(f"Cannot read from {address}: {reason}.")
+            self._report(Notice("link", f"Cannot read from {address}: {reason}."))
         elif not self._down:
-            self._trouble = f"Lost the link to {address}: {reason}."
-            self._notify(f"{self._trouble} Retrying.")
+            self._trouble = Notice("link", f"Lost the link to {address}: {reason}.")
+            self._notify(Notice("link", f"{self._trouble} Retrying."))
         self._down = True
 
     def _check_patience(self) -> None:
@@ -118,4 +135,4 @@ class Capture(Thread):
             )
         if silence > _SILENCE and not (self._quiet or self._down or self._trouble):
             self._quiet = True
-            self._notify(f"No samples from {rig.address} for {_SILENCE:g} s. Still waiting.")
+            self._notify(Notice("link", f"No samples from {rig.address} for {_SILENCE:g} s. Still waiting."))

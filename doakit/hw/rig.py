@@ -49,6 +49,7 @@ class Rig(Settings):
     radio: Radio | None = None
     array: InstanceOf[Geometry] | None = None
     frequency: Hertz | None = None
+    antenna_frequency: Hertz | None = None
     sample_rate: Hertz | None = None
     gain: float | list[float] | None = None
     attributes: dict[str, Value] = Field(default_factory=dict)
@@ -125,6 +126,11 @@ class Rig(Settings):
     @property
     def band(self) -> Band:
         return Band(self.offset, self.bandwidth)
+
+    @property
+    def carrier(self) -> float | None:
+        """The frequency at the antennas, as far as the rig tells."""
+        return self.antenna_frequency or self.frequency
 
     def changed(self, **changes: Any) -> "Rig":
         """A copy in which the settings that are not None replace these."""

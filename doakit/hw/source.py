@@ -81,7 +81,11 @@ class Source:
         assert self.recording is not None
         assert self.recording.covariance is not None
         matrix = Frame(self.recording.covariance, frequency=self.recording.frequency, array=self.recording.array)
-        return self._capture.link.wiring.covariance(matrix)
+        return self._capture.link.wiring.covariance(self._capture.link.at_antennas(matrix))
+
+    def preview(self) -> Frame | None:
+        """Begin the capture of a live source, and give its next frame, if one has come, without taking it."""
+        return self._started().queue.peek()
 
     def _on_demand(self, framed: bool) -> Iterator[Frame]:
         link = self._capture.link
@@ -133,9 +137,7 @@ class Source:
 
     def close(self) -> None:
         """Stop, and let go of the radio."""
-        self.stop()
-        if self._capture.is_alive():
-            self._capture.join()
+        self._capture.finish()
 
     def _started(self) -> Capture:
         if self._capture.ident is None and not self._capture.stopping:
@@ -149,8 +151,8 @@ def open_source(
     """Open a radio, a ZeroMQ sender, a recording or a scenario.
 
     Args:
-        source: tcp://HOST:PORT, a libiio URI, kraken://HOST, a rig file, a scenario, a recording, or a list of
-            one file a channel.
+        source: tcp://HOST:PORT, a libiio URI, kraken://HOST, kraken2://HOST, a rig file, a scenario, a recording, or
+            a list of one file a channel.
         notify: Is told of trouble as it happens, such as a lost link, from another thread. By default it is logged.
         settings: Any keys of a rig file, such as `array`, `radio`, `frequency`, `gain`, `frame` or `calibration`.
             They replace those of the file; None is ignored, and an unknown key is an error.

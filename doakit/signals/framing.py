@@ -34,7 +34,7 @@ class Framer:
         if not block.length:
             return []
         self._place(block)
-        size, now, frames, used = size or block.length, time(), [], 0
+        size, ended, frames, used = size or block.length, block.time or time(), [], 0
         while self._gathered + block.length - used >= size:
             count = size - self._gathered
             samples, warnings = block.samples[:, used : used + count], block.warnings
@@ -43,7 +43,8 @@ class Framer:
                 warnings = tuple(dict.fromkeys(text for part in (*self._parts, block) for text in part.warnings))
             used += count
             start, lost = self._end - block.length + used - size, -(-self._missing // size)
-            frames.append(Frame(samples, block.sample_rate, block.frequency, block.array, start, now, lost, warnings))
+            at = ended - (block.length - used) / block.sample_rate if block.time and block.sample_rate else ended
+            frames.append(Frame(samples, block.sample_rate, block.frequency, block.array, start, at, lost, warnings))
             self._parts, self._gathered, self._missing = [], 0, 0
         if used < block.length:
             self._parts.append(Frame(block.samples[:, used:], warnings=block.warnings))

@@ -23,6 +23,7 @@ TRUTH = [-20.0, 25.0]
 ARRAY = "ula:4:0.5"
 PATIENT = {"timeout": 60, "retry": 60}
 ZEROMQ, IIOD, KRAKEN = "tcp://127.0.0.1:0", "ip:127.0.0.1:0", "kraken://127.0.0.1:0"
+KRAKEN2 = "kraken2://127.0.0.1:0"
 
 
 @pytest.fixture

@@ -11,8 +11,9 @@ import zmq
 
 import doakit
 from doakit import hw
+from doakit.files import SigmfWriter
 from doakit.sim import Simulator, load_scenario
-from tests.hw.support import IIOD, KRAKEN, SCENE, TRUTH, ZEROMQ, assert_bearings, readings, scene
+from tests.hw.support import IIOD, KRAKEN, KRAKEN2, SCENE, TRUTH, ZEROMQ, assert_bearings, readings, scene
 
 COUNTS_PER_UNIT = 204.8 / np.sqrt(2.01)  # the scene's RMS lies 20 dB under 2048
 
@@ -198,3 +199,29 @@ def test_bad_options_are_refused(address, options, words):
 def test_a_port_in_use_is_an_error(address):
     with hw.Emulator(SCENE, address) as first, pytest.raises(doakit.DoakitError, match="Cannot listen"):
         hw.Emulator(SCENE, first.address)
+
+
+@pytest.mark.parametrize("address", [ZEROMQ, IIOD, KRAKEN, KRAKEN2])
+def test_a_recording_is_served_over_and_over(adi, tmp_path, address):
+    recorded = Simulator(scene(*TRUTH, frequency=433.92e6, sample_rate=2.4e6)).frame(3000)
+    with SigmfWriter(tmp_path / "field") as writer:
+        writer.write(recorded)
+    wire = {"wire": "tags"} if address == ZEROMQ else {}
+    with hw.Emulator(tmp_path / "field.sigmf-meta", address, **wire) as radio:
+        (found,) = readings(radio.address, 1, array="ula:4:0.5", frame=6000)
+    assert_bearings([found])
+    assert (found.frequency, found.frame.sample_rate, found.level) == (433.92e6, 2.4e6, pytest.approx(-20, abs=0.3))
+    np.testing.assert_allclose(*np.split(found.frame.samples, 2, axis=1), atol=1e-6)
+
+
+def test_a_recording_is_not_heard_at_another_tuning_and_needs_a_signal(tmp_path):
+    with SigmfWriter(tmp_path / "field") as writer:
+        writer.write(Simulator(scene(20, frequency=433.92e6)).frame(3000))
+    remarks = []
+    with hw.Emulator(tmp_path / "field.sigmf-meta", KRAKEN, frame=4096, notify=remarks.append) as radio:
+        (found,) = readings(radio.address, 1, array="ula:4:0.5", frequency=868e6)
+    assert len(found.result.azimuth) == 0
+    assert remarks == ["Set to 868 MHz, and the recording was made at 433.92 MHz. Only noise is served."]
+    np.save(tmp_path / "zeros.npy", np.zeros((4, 100), complex))
+    with pytest.raises(doakit.DoakitError, match="zero"):
+        hw.Emulator(tmp_path / "zeros.npy", KRAKEN)

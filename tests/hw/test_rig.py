@@ -7,7 +7,7 @@ from doakit import DoakitError, hw
 from doakit.hw.address import parse_address
 from doakit.hw.radios import RADIOS
 from doakit.hw.rig import load_rig
-from tests.hw.support import IIOD, KRAKEN, SCENE, TRUTH, ZEROMQ, assert_bearings, readings, scene
+from tests.hw.support import IIOD, KRAKEN, KRAKEN2, SCENE, TRUTH, ZEROMQ, assert_bearings, readings, scene
 
 RIGS = sorted((Path(__file__).parents[2] / "hw").glob("*.toml"))
 
@@ -19,7 +19,7 @@ def test_every_shipped_rig_goes_from_plugging_in_to_bearings(adi, cli, tmp_path,
     array, kind = rig.array.at(rig.frequency), parse_address(rig.address).kind
     board = next((name for name, radio in RADIOS.items() if radio == rig.radio), "ad9361")
     flaws = {"radio": board, "phases": "retune"} if kind == "iio" else {}
-    emulated = {"iio": IIOD, "kraken": KRAKEN, "zeromq": ZEROMQ}[kind]
+    emulated = {"iio": IIOD, "kraken": KRAKEN, "kraken2": KRAKEN2, "zeromq": ZEROMQ}[kind]
     with hw.Emulator(scene(35, array=array, frequency=rig.frequency), emulated, **flaws) as radio:
         where = ("--address", radio.address, "--timeout", 60)
         if rig.calibration:

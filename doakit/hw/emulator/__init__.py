@@ -1,4 +1,4 @@
-"""A radio that is not there: a scenario served over the protocols of real ones."""
+"""A radio that is not there: a scenario or a recording served over the protocols of real ones."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -14,21 +14,25 @@ from doakit.hw.emulator.front_end import FrontEnd
 from doakit.hw.emulator.heimdall import HeimdallServer
 from doakit.hw.emulator.iiod import IiodServer
 from doakit.hw.emulator.publisher import WIRES, Publisher
-from doakit.sim import Scenario, load_scenario
+from doakit.hw.emulator.scenes import open_scene
+from doakit.hw.emulator.suite import SuiteServer
+from doakit.notices import Notice
+from doakit.sim import Scenario
 
 _PHASES = {name: name for name in ("none", "random", "retune")}
 _MAX_VALUES = 2**23  # samples of all channels in a message: what a source accepts
 
 
 class Emulator:
-    """Serves a scenario from threads of this process, in real time, until it is closed. A context manager.
+    """Serves samples from threads of this process, in real time, until it is closed. A context manager.
 
     Args:
-        scenario: A scenario or its file.
-        address: tcp://HOST:PORT for ZeroMQ, ip:HOST:PORT for iiod, or kraken://HOST:PORT. Port 0 takes a free one.
+        scenario: A scenario, its file, or the file of a recording, which is repeated.
+        address: tcp://HOST:PORT for ZeroMQ, ip:HOST:PORT for iiod, kraken://HOST:PORT for Heimdall, or
+            kraken2://HOST:PORT for KrakenSDR Suite V2. Port 0 takes a free one.
         radio: The board behind an iiod address. By default an AD9361 for two elements, and an FMComms5 for more.
         wire: What ZeroMQ messages hold: GNU Radio's bare "vectors", those with "tags", or "doakit" frames.
-        frame: Samples in a ZeroMQ message (4096) or a Heimdall frame (65536).
+        frame: Samples in a ZeroMQ message (4096), a Heimdall frame (65536) or a packet of Suite V2 (16384).
         phases: Channel phases: "none", "random", or "retune" to draw them anew with each frequency or rate.
         delays: Whole samples by which each channel lags.
         loop: Simulate this many samples once and repeat them, for rates beyond the simulator's.
@@ -58,9 +62,9 @@ class Emulator:
         seed: int | None = None,
         notify: Callable[[str], None] | None = None,
     ) -> None:
-        scene = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-        where, elements = parse_address(address), len(scene.array)
         notify = notify or logging.getLogger("doakit").warning
+        scene = open_scene(scenario, seed, notify)
+        where, elements = parse_address(address), scene.elements
         if where.port is None:
             raise InputError(f"Cannot serve {address}. Give a network address, such as ip:127.0.0.1:30431.")
         if radio is not None and where.kind != "iio":
@@ -73,16 +77,23 @@ class Emulator:
         board = look_up(BOARDS, radio.replace("_", "-"), "radio")
         channels = board.channels if where.kind == "iio" else elements
         if channels != elements:
-            notify(f"The {radio} has {channels} channels, so the first {min(channels, elements)} have an antenna.")
+            notify(
+                Notice(
+                    "emulator",
+                    f"The {radio} has {channels} channels, so the first {min(channels, elements)} have an antenna.",
+                )
+            )
 
         self._faults = faults = Faults(drop_every, stall_every, stall, disconnect_every)
         phases = look_up(_PHASES, phases, "kind of phases")
-        front = FrontEnd(scene, channels, phases=phases, delays=delays, loop=loop, seed=seed, notify=notify)
-        self._server: IiodServer | HeimdallServer | Publisher
+        front = FrontEnd(scene, channels, phases=phases, delays=delays, loop=loop)
+        self._server: IiodServer | HeimdallServer | SuiteServer | Publisher
         if where.kind == "iio":
             self._server = IiodServer(where.host, where.port, front, faults, board.devices(front))
         elif where.kind == "kraken":
             self._server = HeimdallServer(where.host, where.port, front, faults, frame or 65_536, notify)
+        elif where.kind == "kraken2":
+            self._server = SuiteServer(where.host, where.port, front, faults, frame or 16_384, notify)
         else:
             encode = look_up(WIRES, wire or "vectors", "wire format")
             self._server = Publisher(where.host, where.port, front, faults, frame or 4096, encode, scene.array)
@@ -96,6 +107,5 @@ class Emulator:
 
     def close(self) -> None:
         """Hang up on every client and free the port."""
-        if not self._faults.stopping.is_set():
-            self._faults.stopping.set()
-            self._server.close()
+        self._faults.stopping.set()
+        self._server.close()

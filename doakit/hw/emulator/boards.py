@@ -1,6 +1,7 @@
 """The IIO devices of each emulated board, with the attributes that pyadi-iio uses, tied to a front end."""
 
 import errno
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -58,7 +59,7 @@ def _tuner(front: FrontEnd, channels: list[int], low: float, high: float) -> Att
 def _gain_controls(
     front: FrontEnd, channels: list[int], highest: float, steps: int
 ) -> dict[tuple[str, ...], Attribute]:
-    """Mode and gain of a chip's two inputs, in `steps` per dB. A shorter range ends at the default level."""
+    """Mode and gain of a chip's two inputs, cut down to `steps` per dB. A shorter range ends at the default level."""
     headroom = max(0.0, front.gains[0] - highest)
 
     def controls(name: str, channel: int) -> dict[tuple[str, ...], Attribute]:
@@ -67,7 +68,7 @@ def _gain_controls(
         def write(text: str) -> None:
             if mode.read() != "manual":
                 raise OSError(errno.EOPNOTSUPP, "automatic gain")
-            front.set_gain(round(_within(text, -3, highest) * steps) / steps + headroom, channel)
+            front.set_gain(math.floor(_within(text, -3, highest) * steps) / steps + headroom, channel)
 
         gain = Attribute(lambda: f"{front.gains[channel] - headroom:.6f} dB", write)
         return {("INPUT", name, "gain_control_mode"): mode, ("INPUT", name, "hardwaregain"): gain}
@@ -96,12 +97,24 @@ def _ad9361_chip(front: FrontEnd, name: str, channels: list[int]) -> Device:
         return " ".join(f"{stage}:{round(front.sample_rate) * factor}" for stage, factor in stages.items())
 
     rate = Attribute(lambda: round(front.sample_rate), lambda text: front.set_rate(_within(text, 520_833, 61.44e6)))
+    bandwidth, tracking = _stored(18_000_000), _stored(1)
+
+    def set_bandwidth(text: str) -> None:
+        bandwidth.write(str(min(max(int(text), 200_000), 56_000_000)))
+
+    def set_tracking(text: str) -> None:
+        tracking.write(text)
+        if channels[0]:  # the second chip drifts against the first
+            front.wandering = channels if int(text) else []
+
+    set_tracking("1")
     attributes = _gain_controls(front, channels, 73, 1) | {
         ("OUTPUT", "altvoltage0", "frequency"): _tuner(front, channels, 70e6, 6e9),
         ("OUTPUT", "altvoltage1", "frequency"): _stored(2_450_000_000),
         ("INPUT", "voltage0", "sampling_frequency"): rate,
         ("OUTPUT", "voltage0", "sampling_frequency"): rate,
-        ("INPUT", "voltage0", "rf_bandwidth"): _stored(18_000_000),
+        ("INPUT", "voltage0", "rf_bandwidth"): Attribute(bandwidth.read, set_bandwidth),
+        ("INPUT", "voltage0", "quadrature_tracking_en"): Attribute(tracking.read, set_tracking),
         ("OUTPUT", "voltage0", "rf_bandwidth"): _stored(18_000_000),
         ("OUTPUT", "voltage0", "hardwaregain"): _stored("-10.000000 dB"),
         ("OUTPUT", "voltage1", "hardwaregain"): _stored("-10.000000 dB"),
@@ -110,7 +123,7 @@ def _ad9361_chip(front: FrontEnd, name: str, channels: list[int]) -> Device:
         ("tx_path_rates",): _fixed(path_rates),
         # libad9361 crashes in its multichip synchronisation without these three.
         ("ensm_mode",): _stored("fdd"),
-        ("multichip_sync",): _stored(0),
+        ("multichip_sync",): Attribute(lambda: 0, lambda _: front.relock()),
         ("DEBUG", "direct_reg_access"): Attribute(lambda: "0x0", lambda _: None),
     }
     return Device(name, attributes)

@@ -41,10 +41,10 @@ class Publisher:
         faults: Faults,
         frame: int,
         encode: Callable[[Frame], bytes | memoryview],
-        array: Array,
+        array: Array | None,
     ) -> None:
         self._host, self._front, self._faults, self._frame, self._encode = host, front, faults, frame, encode
-        self._array = array.at_frequency(front.frequency)
+        self._array = None if array is None else array.at_frequency(front.frequency)
         self._socket, self.port = bound_publisher(host, port)
         self._thread = Thread(target=self._publish, daemon=True)
         self._thread.start()

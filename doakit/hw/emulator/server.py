@@ -7,14 +7,20 @@ from socketserver import ThreadingTCPServer
 from threading import Thread
 from typing import Any
 
+from doakit.errors import DeviceError
 from doakit.hw.address import cannot_listen
 from doakit.hw.emulator.faults import Disconnect
+from doakit.notices import Notice
+
+Conversation = Callable[[socket.socket], None]
+
+_PORT_ATTEMPTS = 20
 
 
 class Server(ThreadingTCPServer):
     allow_reuse_address = True
 
-    def __init__(self, host: str, port: int, converse: Callable[[socket.socket], None]) -> None:
+    def __init__(self, host: str, port: int, converse: Conversation) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self._converse = converse
         self._clients: set[socket.socket] = set()
@@ -35,9 +41,30 @@ class Server(ThreadingTCPServer):
             self._converse(request)
         self._clients.discard(request)
 
-    def close(self) -> None:
+    def hang_up(self) -> None:
+        """Refuse new clients and drop the present ones. A conversation may call this too."""
         self.shutdown()
+        self.socket.close()
         for client in list(self._clients):
             with suppress(OSError):
                 client.shutdown(socket.SHUT_RDWR)
+
+    def close(self) -> None:
+        self.hang_up()
         self.server_close()
+
+
+def data_and_control(
+    host: str, port: int, data: Conversation, control: Conversation, notify: Callable[[str], None]
+) -> list[Server]:
+    """Servers on a port and on the next one up. Port 0 takes a free pair."""
+    for attempts_left in reversed(range(1 if port else _PORT_ATTEMPTS)):
+        first = Server(host, port, data)
+        try:
+            return [first, Server(host, (first.port + 1) % 65536, control)]
+        except DeviceError as error:
+            if attempts_left:
+                first.close()
+            else:
+                notify(Notice("emulator", f"{error} Frames are served, but frequency and gain cannot be set."))
+    return [first]

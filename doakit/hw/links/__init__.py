@@ -12,6 +12,7 @@ from doakit.hw.rig import Rig
 LINKS = {
     "iio": "adi.AdiLink",
     "kraken": "kraken.KrakenLink",
+    "kraken2": "kraken2.Kraken2Link",
     "zeromq": "zeromq.ZeromqLink",
     "recording": "replay.RecordingLink",
     "scenario": "replay.ScenarioLink",

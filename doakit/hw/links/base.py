@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from doakit.errors import DeviceError, InputError
@@ -21,6 +22,12 @@ class LinkLost(DeviceError):
     """The peer is absent or went away, and trying again may help. The message is a phrase."""
 
 
+class Clipping(Notice):
+    """A radio's own word that the converters of some `channels` reached full scale."""
+
+    channels: Sequence[int] = ()
+
+
 class Link(ABC):
     """A connection that delivers blocks of samples. One thread opens, reads and closes it, perhaps many times.
 
@@ -28,6 +35,7 @@ class Link(ABC):
         frame: Samples per frame unless the rig says, or None to keep the blocks as they come.
         timeout: Seconds to wait for the first samples unless the rig says.
         waits: Whether the sender waits for a slow reader, so that it needs no thread and no queue.
+        can_be_held_up: Whether a live sender waits while nothing is read, so that no frame has to be dropped.
         controls: Which of the rig's keys for a radio or a file mean something here.
         settings: What the radio is set to.
         phases_redrawn: Whether the radio has done something that gives its channels new phases.
@@ -40,6 +48,7 @@ class Link(ABC):
     frame: int | None = DEFAULT_FRAME
     timeout = 10.0
     waits = False
+    can_be_held_up = False
     controls: tuple[str, ...] = ()
     settings = RadioSettings()
     phases_redrawn = False
@@ -51,6 +60,7 @@ class Link(ABC):
     def __init__(self, rig: Rig, notify: Callable[[str], None]) -> None:
         self.rig = rig
         self.notify = notify
+        self._first_tuning = rig.frequency
         for key in ("radio", "gain", "attributes", *FILE_KEYS):
             if getattr(rig, key) not in (None, {}, []) and key not in self.controls:
                 notify(Notice("ignored", f"The setting {key!r} has no effect on {rig.address}."))
@@ -62,7 +72,16 @@ class Link(ABC):
         return Wiring(rig.array, rig.channels, calibration, rig.conjugate, self.provenance)
 
     def wired(self, block: Frame) -> Frame:
-        return self.wiring(block, self.settings, self.phases_redrawn)
+        return self.wiring(self.at_antennas(block), self.settings, self.phases_redrawn)
+
+    def at_antennas(self, block: Frame) -> Frame:
+        """The block with the frequency that it had before a converter. One that mirrors it turns a retune round."""
+        if (frequency := self.rig.antenna_frequency) is None:
+            return block
+        if block.frequency is not None:
+            self._first_tuning = self._first_tuning or block.frequency
+            frequency += (block.frequency - self._first_tuning) * (-1 if self.rig.conjugate else 1)
+        return replace(block, frequency=frequency)
 
     @abstractmethod
     def open(self) -> None:
@@ -85,6 +104,8 @@ class Link(ABC):
     def clipping(self, channels: Sequence[int]) -> tuple[str, ...]:
         """The warning for those of the channels in use whose converter reached full scale."""
         used = [channel for channel in channels if self.rig.channels is None or channel in self.rig.channels]
-        return (
-            (Notice("clipped", f"The radio clipped on its {listed('channel', used)}. Lower the gain."),) if used else ()
-        )
+        if not used:
+            return ()
+        notice = Clipping("clipped", f"The radio clipped on its {listed('channel', used)}. Lower the gain.")
+        notice.channels = used
+        return (notice,)

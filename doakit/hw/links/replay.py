@@ -112,9 +112,10 @@ class ScenarioLink(_Replay):
 
         super().__init__(rig, notify)
         scenario = load_scenario(rig.address)
-        for name in ("frequency", "sample_rate"):
-            if getattr(rig, name) is not None:
-                scenario = scenario.replace(**{name: getattr(rig, name)})
+        self._first_tuning = rig.carrier  # a scenario has no converter
+        for name, value in (("frequency", rig.carrier), ("sample_rate", rig.sample_rate)):
+            if value is not None:
+                scenario = scenario.replace(**{name: value})
         self._simulator = Simulator(scenario)
         self.frame = scenario.samples
 
