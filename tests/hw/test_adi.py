@@ -2,6 +2,7 @@
 
 import gc
 import sys
+import time
 from contextlib import contextmanager
 from itertools import islice
 
@@ -40,7 +41,7 @@ def test_each_board_is_recognised_and_all_its_chips_are_tuned(radio):
 
 
 def test_gains_are_manual_and_read_back():
-    with opened(gain=[40, 30, 20.2, 40], sample_rate="2 MHz", frame=20_000) as source:
+    with opened(gain=[40, 30, 20.9, 40], sample_rate="2 MHz", frame=20_000) as source:
         frame = next(source)
         assert source.settings.gain == [40, 30, 20, 40]
     assert frame.sample_rate == 2e6
@@ -167,3 +168,100 @@ def test_without_the_c_library_the_error_says_what_to_install(monkeypatch, tmp_p
         hw.open_source("ip:127.0.0.1:1")
     with hw.Emulator(SCENE, "tcp://127.0.0.1:0") as radio:
         assert_bearings(readings(radio.address, 1, array=ARRAY))
+
+
+@pytest.fixture
+def traffic(monkeypatch):
+    """The words of every command that the emulator gets."""
+    answer, commands = iiod.IiodServer._answer, []
+
+    def watched(server, words, *rest):
+        commands.append(words)
+        return answer(server, words, *rest)
+
+    monkeypatch.setattr(iiod.IiodServer, "_answer", watched)
+    return commands
+
+
+@pytest.mark.parametrize(
+    ("settings", "width"),
+    [({}, 1e6), ({"sample_rate": 61.44e6}, 56e6), ({"attributes": {"rx_rf_bandwidth": 400_000}}, 400e3)],
+)
+def test_both_chips_filters_suit_the_rate_unless_the_rig_sets_them(adi, settings, width):
+    with opened(**settings) as source:
+        next(source)
+        sdr = adi.FMComms5(source.rig.address)
+        assert (sdr.rx_rf_bandwidth, sdr.rx_rf_bandwidth_chip_b) == (width, width)
+
+
+def test_the_filter_follows_a_change_of_rate(adi):
+    with opened(board="ad9361") as source:
+        source.tune(sample_rate=3e6)
+        assert adi.ad9361(source.rig.address).rx_rf_bandwidth == 3e6
+
+
+def test_an_fmcomms5_is_synchronised_once_and_keeps_its_calibration(adi, require, traffic):
+    require(adi.fmcomms5.libad9361, "libad9361")
+    notices = []
+    with hw.Emulator(scene(35), IIOD, phases="retune") as radio:
+        with hw.open_source(radio.address, array=ARRAY, **PATIENT) as source:
+            calibration = hw.calibrate(source, azimuth=35)
+        assert any("multichip_sync" in words for words in traffic)
+        traffic.clear()
+        readings(radio.address, 1, array=ARRAY)  # a look without the calibration must not spoil it either
+        found = readings(radio.address, 30, array=ARRAY, calibration=calibration, notices=notices)
+    assert_bearings(found, [35], 0.1)
+    assert (found[-1].warnings, notices) == ((), [])
+    assert not [words for words in traffic if words[0] == "WRITE" and "DEBUG" not in words]
+
+
+def test_an_fmcomms5_that_restarted_since_its_calibration_is_reported_and_left_alone(root, traffic):
+    notices = []
+    with opened(notices=notices, calibration=str(root / "tests/samples/calibration-1.json")) as source:
+        next(source)
+    assert "as after a restart" in notices[-1]
+    assert not any("multichip_sync" in words for words in traffic)
+
+
+def test_a_missing_libad9361_gets_its_whole_remedy(adi, monkeypatch):
+    monkeypatch.setattr(adi.fmcomms5, "libad9361", None)
+    notices = []
+    with opened(notices=notices) as source:
+        next(source)
+    assert "`sudo apt install libad9361-0` and `pip install pylibad9361`" in notices[0]
+
+
+def test_settings_are_polled_by_time(traffic):
+    with opened(board="ad9361", frame=256) as source:
+        next(source)
+        began, before = time.monotonic(), len(traffic)
+        assert len(list(islice(source, 500))) == 500
+        polls = sum("frequency" in words for words in traffic[before:])
+        assert 1 <= polls <= 3 + 12 * (time.monotonic() - began)
+
+
+def test_a_gain_one_small_step_away_is_set():
+    with opened(board="adrv9009-zu11eg", gain=29.5) as source:
+        next(source)
+        assert source.settings.gain == [29.5] * 4
+
+
+@pytest.mark.parametrize(("conjugate", "moved"), [(False, 10.6e9), (True, 10.4e9)])
+def test_behind_a_converter_the_array_is_steered_at_the_antennas_frequency(conjugate, moved):
+    rig = {"array": "ula:2:14mm", "frequency": "2.2 GHz", "antenna_frequency": "10.5 GHz", "conjugate": conjugate}
+    on_air = scene(-30 if conjugate else 30, array=f"ula:2:{0.014 * 10.5e9 / 299_792_458}")
+    with opened(on_air, "ad9361", **rig) as source:
+        reading = next(hw.find_bearings(source))
+        assert (reading.frequency, source.settings.frequency) == (10.5e9, 2.2e9)
+        source.tune(frequency=2.3e9)
+        assert next(source).frequency == moved
+    assert_bearings([reading], [30])
+
+
+def test_a_converters_rig_replays_its_recording_and_runs_on_a_scenario(cli, tmp_path):
+    (tmp_path / "scene.toml").write_text('array = "ula:2:14mm"\nfrequency = 10.5e9\nsources = [{ azimuth = 30 }]')
+    rig = ("--array", "ula:2:14mm", "--frequency", "2.2GHz", "--antenna-frequency", "10.5GHz", "--frames", 1)
+    assert cli("record", tmp_path / "scene.toml", *rig, "-o", tmp_path / "r").status == 0
+    for options in ((), rig):
+        (line,) = cli("stream", tmp_path / "r.sigmf-meta", *options, "--json").lines
+        assert (line["frequency"], line["azimuth"]) == (10.5e9, [pytest.approx(30, abs=0.5)])

@@ -5,7 +5,7 @@ import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from time import monotonic
+from time import monotonic, time
 from traceback import clear_frames
 from types import ModuleType
 from typing import Any
@@ -14,15 +14,17 @@ import numpy as np
 
 from doakit.errors import DeviceError, DoakitError, InputError, suggestion
 from doakit.frame import Frame
+from doakit.hw.links import ad9361
 from doakit.hw.links.base import DEFAULT_FRAME, Link, LinkLost
 from doakit.hw.radios import RADIOS, Radio
 from doakit.hw.rig import Rig
+from doakit.notices import Notice
 from doakit.signals.calibration import SAME_HERTZ, RadioSettings
 
 _STATUS_REGISTER, _OVERFLOW = 0x80000088, 0x4
-_SAME_GAIN = 0.51  # dB; the AD9361 has whole steps
+_GAIN_STEP = 0.999  # dB; the AD9361 has whole steps, and some of its drivers round down
 _REFUSALS = (errno.EINVAL, errno.ERANGE, errno.EOPNOTSUPP, errno.EPERM, errno.EACCES, errno.ENOENT, errno.ENOMEM)
-_REREAD_SECONDS = 1.0
+_POLL_SECONDS, _REREAD_SECONDS = 0.1, 1.0  # between looks at the frequency, and at all settings
 
 
 class AdiLink(Link):
@@ -38,8 +40,10 @@ class AdiLink(Link):
     def open(self) -> None:
         with self._translating("connect"):
             self._radio = self._identify()
-            self._sdr = getattr(self._adi, self._radio.driver)(uri=self.rig.address)
+            self._sdr = ad9361.connect(self._adi, self._radio.driver, self.rig.address)
             self._check_board()
+            if isinstance(self._sdr, self._adi.FMComms5):
+                ad9361.align_chips(self._sdr, self.rig, self.notify)
         if self._has_streamed and not self._radio.one_oscillator:
             self.phases_redrawn = True  # the board may have restarted
         self._watches_overflow = True
@@ -56,10 +60,13 @@ class AdiLink(Link):
         with self._translating("apply the settings"):
             sdr.rx_destroy_buffer()  # it holds old samples, and fixes the size
             sdr.ctx.set_timeout(30_000)  # a change of rate runs the chip's own calibrations
-            for name, value in (radio.fixed | rig.attributes).items():
+            given = radio.fixed | rig.attributes
+            for name, value in given.items():
                 self._set(name, value)
             if rig.sample_rate is not None:
                 self._set(radio.sample_rate, round(rig.sample_rate), SAME_HERTZ)
+            for name, width in ad9361.bandwidths(self._adi, sdr, self._get(radio.sample_rate), given).items():
+                self._set(name, width, keeps_phases=True)
             frequency = round(rig.frequency or np.ravel(self._get(radio.frequency[0]))[0])
             for name in radio.frequency:
                 self._set(name, frequency, SAME_HERTZ)
@@ -68,34 +75,48 @@ class AdiLink(Link):
             sdr.rx_buffer_size = rig.frame or DEFAULT_FRAME
             sdr.ctx.set_timeout(round(2000 + 2000 * sdr.rx_buffer_size / (self.settings.sample_rate or 1e6)))
         self._settled = False
+        self._held: list[Frame] = []
+        self._poll_at = 0.0
 
     def read(self) -> list[Frame]:
+        """Frames are held until the next look at the settings, which shows that they were taken with those."""
         with self._translating("deliver samples"):
-            rows = self._sdr.rx()
-            overflowed = self._overflowed()
-            changed = self._changed_behind_our_back()
+            self._held += self._take()
+            if not self._held or monotonic() < self._poll_at:
+                return []
+            held, self._held, self._poll_at = self._held, [], monotonic() + _POLL_SECONDS
+            if self._changed_behind_our_back():
+                self._sdr.rx_destroy_buffer()
+                self._settled = False
+                return []
+        self._has_streamed = True
+        return held
+
+    def _take(self) -> list[Frame]:
+        rows, overflowed = self._sdr.rx(), self._overflowed()
         length = self._sdr.rx_buffer_size
         start, self._position = self._position, self._position + length
-        if changed:
-            self._sdr.rx_destroy_buffer()
-        if changed or not self._settled:  # the first buffer may have begun before the oscillators locked
-            self._settled = not changed
+        if not self._settled:  # the first buffer may have begun before the oscillators locked
+            self._settled = True
             return []
         if (shortest := min(map(len, rows))) < length:
-            self.notify(f"Short read: the radio gave {shortest} of {length} samples. The frame is dropped.")
+            self.notify(
+                Notice("gap", f"Short read: the radio gave {shortest} of {length} samples. The frame is dropped.")
+            )
             return []
         warnings: tuple[str, ...] = ()
         if overflowed:  # the board does not say how much is missing, so one frame is counted
             start, self._position = start + length, self._position + length
-            warnings = ("The radio overflowed and lost samples. Lower the sample rate, or use longer frames.",)
+            warnings = (
+                Notice("gap", "The radio overflowed and lost samples. Lower the sample rate, or use longer frames."),
+            )
         full_scale = 2 ** (self._radio.bits - 1)
         samples = np.array(rows, np.complex64)
         peaks = np.abs(samples.view(np.float32)).max(axis=1)
         warnings += self.clipping(np.flatnonzero(peaks >= full_scale - 1).tolist())
         samples *= 1 / full_scale
-        self._has_streamed = True
         rate, frequency = self.settings.sample_rate, self.settings.frequency
-        return [Frame(samples, rate, frequency, start=start, warnings=warnings)]
+        return [Frame(samples, rate, frequency, start=start, time=time(), warnings=warnings)]
 
     def _identify(self) -> Radio:
         """The rig's radio, or else the one whose devices the board has."""
@@ -124,9 +145,6 @@ class AdiLink(Link):
                 f"{self.rig.address} offers too few channels as an {driver}. A Pluto needs a board of revision C and "
                 "the firmware settings compatible=ad9361 and mode=2r2t."
             )
-        unsynchronised = driver == "FMComms5" and import_module("adi.fmcomms5").libad9361 is None
-        if unsynchronised and "emulator" not in sdr.ctx.attrs and not self._has_streamed:
-            self.notify("pylibad9361 is not installed, so the two chips' sample clocks stay unaligned. Install it.")
 
     def _set_gains(self, rig: Rig) -> None:
         radio = self._radio
@@ -136,12 +154,13 @@ class AdiLink(Link):
             return
         automatic = [name for name in radio.gain_mode if self._get(name) != "manual"]
         for name in automatic:  # a gain is silently ignored unless the mode is manual already
-            self._set(name, "manual")
+            self._set(name, "manual", keeps_phases=True)
         gains = rig.gains(len(radio.gain))
         if gains is None and automatic:
             gains = [self._get(radio.gain[0])] * len(radio.gain)
         for name, gain in zip(radio.gain, gains or (), strict=False):
-            self._set(name, gain, _SAME_GAIN)
+            if self._get(name) != gain:  # only the driver knows which step it takes
+                self._write(name, gain, _GAIN_STEP)
 
     def _get(self, name: str) -> Any:
         if not hasattr(type(self._sdr), name):  # setting it would succeed, and do nothing
@@ -149,8 +168,8 @@ class AdiLink(Link):
             raise InputError(f"adi.{self._radio.driver} has no attribute {name!r}. {suggestion(name, known)}")
         return getattr(self._sdr, name)
 
-    def _set(self, name: str, value: Any, tolerance: float = 0.0) -> None:
-        """Write an attribute and read it back. One that is right already is left alone, to keep the phases."""
+    def _set(self, name: str, value: Any, tolerance: float = 0.0, *, keeps_phases: bool = False) -> None:
+        """An attribute that is right already is left alone, to keep the phases."""
         before = self._get(name)
         if isinstance(before, list) and not isinstance(value, list):
             value = [value] * len(before)
@@ -158,12 +177,14 @@ class AdiLink(Link):
             return
         if getattr(getattr(type(self._sdr), name), "fset", True) is None:
             raise InputError(f"This radio's {name} is fixed at {before} and cannot be {value}. Leave the setting out.")
+        self._write(name, value, tolerance)
+        self.phases_redrawn |= not (keeps_phases or self._radio.one_oscillator)
+
+    def _write(self, name: str, value: Any, tolerance: float) -> None:
         with self._translating(f"set {name} to {value}"):
             setattr(self._sdr, name, value)
         if not _same(after := self._get(name), value, tolerance):
             raise DeviceError(f"The radio's {name} was set to {value} and reads back as {after}. Ask for that value.")
-        if not self._radio.one_oscillator and name not in (*self._radio.gain, *self._radio.gain_mode):
-            self.phases_redrawn = True
 
     def _read_settings(self, rig: Rig) -> RadioSettings:
         self._reread_at = monotonic() + _REREAD_SECONDS
@@ -178,16 +199,19 @@ class AdiLink(Link):
         )
 
     def _changed_behind_our_back(self) -> bool:
-        """Follow another program's changes: the frequency is read for every frame, and the rest each second."""
+        """Follow another program's changes."""
         frequencies = np.concatenate([np.ravel(self._get(name)) for name in self._radio.frequency])
         if np.abs(frequencies - self.settings.frequency).max() <= SAME_HERTZ and monotonic() < self._reread_at:
             return False
         before, self.settings = self.settings, self._read_settings(self.rig)
         if not self._in_tune:
-            self.notify("Another program tuned the radio's chips apart. Frames are dropped until they agree.")
+            text = "Another program tuned the radio's chips apart. Frames are dropped until they agree."
+            self.notify(Notice("radio-settings", text))
             return True
         if phrases := self.settings.differences(before):
-            self.notify(f"Another program changed the radio: it now has {'; '.join(phrases)}.")
+            self.notify(
+                Notice("radio-settings", f"Another program changed the radio: it now has {'; '.join(phrases)}.")
+            )
             self.phases_redrawn |= not self._radio.one_oscillator and before.gain == self.settings.gain
         return bool(phrases)
 
@@ -202,7 +226,9 @@ class AdiLink(Link):
             if error.errno not in (*_REFUSALS, errno.ENOSYS):
                 raise
             self._watches_overflow = False
-            self.notify("The radio does not give access to its overflow flag, so lost samples go uncounted.")
+            self.notify(
+                Notice("link", "The radio does not give access to its overflow flag, so lost samples go uncounted.")
+            )
             return False
         return bool(status & _OVERFLOW)
 
