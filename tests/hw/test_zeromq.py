@@ -3,12 +3,14 @@
 import json
 import pickle
 import struct
+import time
 from itertools import cycle, pairwise
 
 import numpy as np
 import pytest
 
 from doakit import Array, DoakitError, Frame, hw
+from doakit.hw import buffering
 from doakit.hw.links import zeromq
 from doakit.hw.wire import tags
 from tests.hw.support import ARRAY, PATIENT, TRUTH, assert_bearings, interleaved, readings, scene, sender
@@ -159,6 +161,16 @@ def test_doakit_frames_need_no_description(root):
         (reading,) = readings(address, 1)
     assert_bearings([reading])
     assert (reading.frame.length, reading.frame.sample_rate, reading.frequency) == (64, 2e6, 1e9)
+
+
+def test_a_push_sender_waits_for_a_slow_reader(monkeypatch):
+    monkeypatch.setattr(buffering, "MAX_BYTES", 1)
+    messages = [hw.encode_frame(Frame(np.ones((2, 10), complex), start=10 * number)) for number in range(50)]
+    with sender(messages, push=True) as address, hw.open_source(address, **PATIENT) as source:
+        starts = [next(source).start]
+        time.sleep(0.3)
+        starts += [next(source).start for _ in range(3)]
+    assert starts == [0, 10, 20, 30]
 
 
 def test_nothing_is_unpickled(tmp_path):

@@ -8,18 +8,21 @@ import numpy as np
 import zmq
 
 from doakit.errors import DeviceError, InputError
+from doakit.files.units import format_frequency
 from doakit.frame import Frame
 from doakit.hw.links.base import PATIENCE, Link, LinkLost
 from doakit.hw.rig import Rig
 from doakit.hw.wire import Damaged, native, tags
 from doakit.hw.wire.bare import BareStream
 from doakit.hw.wire.tagged import TaggedStream
+from doakit.notices import Notice
 from doakit.signals.calibration import Calibration
 
 MAX_MESSAGE = 2**26
 
 _HANG_UP_SIZE = 2**30  # ZeroMQ hangs up on a larger message before it takes the memory, but gives no reason
 _IDLE_SECONDS = 0.5
+_SAME = 1e-6  # relative; a radio reports what its synthesiser reached
 _POLL_MS = round(1000 * PATIENCE)
 
 
@@ -73,9 +76,9 @@ class ZeromqLink(Link):
                 and (hung_up or monotonic() - self._heard > _IDLE_SECONDS)
                 and (rest := self._stream.flush())
             ):
-                return rest
+                return self._described(rest)
         except Damaged as damage:
-            self.notify(f"{damage} It is dropped.")
+            self.notify(Notice("gap", f"{damage} It is dropped."))
             if self._stream is not None:
                 self._stream.skip()
             return []
@@ -106,7 +109,7 @@ class ZeromqLink(Link):
             socket.disable_monitor()
             self._monitors.pop(socket).close(0)
             socket.close(0)
-        self._socket, self.waits = chosen, chosen.type == zmq.PULL
+        self._socket, self.can_be_held_up = chosen, chosen.type == zmq.PULL
         self._poller.register(self._monitors[chosen], zmq.POLLIN)
 
     def _decode(self, parts: list[zmq.Frame]) -> list[Frame]:
@@ -124,17 +127,22 @@ class ZeromqLink(Link):
             isinstance(self._stream, BareStream) and (native.recognises(body) or tags.recognises(body))
         ):
             self._stream = self._stream_for(body)
-        blocks = self._stream.feed(body)
-        if self.rig.frequency is None and self.rig.sample_rate is None:
+        return self._described(self._stream.feed(body))
+
+    def _described(self, blocks: list[Frame]) -> list[Frame]:
+        """The rig's frequency and rate for blocks that state none, and a warning on those that state others."""
+        rig = self.rig
+        if rig.frequency is None and rig.sample_rate is None:
             return blocks
-        return [
-            replace(
-                block,
-                frequency=block.frequency or self.rig.frequency,
-                sample_rate=block.sample_rate or self.rig.sample_rate,
-            )
-            for block in blocks
-        ]
+        described = []
+        for block in blocks:
+            warnings = _contradiction("frequency", block.frequency, rig.frequency)
+            warnings += _contradiction("sample rate", block.sample_rate, rig.sample_rate)
+            for warning in warnings:
+                self.notify(warning)
+            frequency, rate = block.frequency or rig.frequency, block.sample_rate or rig.sample_rate
+            described.append(replace(block, frequency=frequency, sample_rate=rate, warnings=block.warnings + warnings))
+        return described
 
     def _is_ours(self, key: bytes) -> bool:
         if self._key is None:
@@ -151,7 +159,7 @@ class ZeromqLink(Link):
             return native.NativeStream()
         channels = self._channel_count()
         if tags.recognises(body):
-            return TaggedStream(channels, self.rig.check_layout)
+            return TaggedStream(channels, self.rig.check_layout, self.rig.frequency, self.rig.sample_rate)
         if channels is None:
             raise InputError("Raw samples do not say how many channels they hold. Give --array or --channel-count.")
         return BareStream(channels, self.rig.check_layout, self._steering(channels), self.notify)
@@ -167,8 +175,18 @@ class ZeromqLink(Link):
         order = rig.channels or list(range(channels))
         if rig.array is None or not len(rig.array) == len(order) == channels or max(order) >= channels:
             return None
-        steering = rig.array.at(rig.frequency).steering(np.arange(0, 360, 0.5))
+        steering = rig.array.at(rig.carrier).steering(np.arange(0, 360, 0.5))
         steering = steering.conj() if rig.conjugate else steering
         if isinstance(rig.calibration, Calibration):
             steering = steering / rig.calibration.corrections(order)[0][:, None]
         return steering[np.argsort(order)]
+
+
+def _contradiction(name: str, stated: float | None, given: float | None) -> tuple[str, ...]:
+    if stated is None or given is None or abs(stated - given) <= _SAME * given:
+        return ()
+    text = (
+        f"The sender states a {name} of {format_frequency(stated)}, and the rig {format_frequency(given)}. "
+        "The sender's is used. Correct the rig, or drop the tag if the flowgraph shifts or resamples the signal."
+    )
+    return (Notice("radio-settings", text),)

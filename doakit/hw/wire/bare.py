@@ -14,6 +14,7 @@ import numpy as np
 from doakit.frame import Frame
 from doakit.hw.wire import Damaged, complex_samples
 from doakit.hw.wire.layout import ENOUGH, RECHECK_SECONDS, CountCheck, find_alignment
+from doakit.notices import Notice
 
 _WHOLE_AGAIN = 32  # whole messages after which a single odd one counts as an accident
 _LARGEST_POWER = 1e30
@@ -45,8 +46,11 @@ class BareStream:
         self._odd_messages, self._whole_run = self._odd_messages + odd, 0 if odd else self._whole_run + 1
         if odd and self._odd_messages == 1:
             self._notify(
-                f"A message is truncated or splits a snapshot: {self._describe(samples)}. "
-                "The order of the channels is now checked on the samples themselves."
+                Notice(
+                    "layout",
+                    f"A message is truncated or splits a snapshot: {self._describe(samples)}. "
+                    "The order of the channels is now checked on the samples themselves.",
+                )
             )
         self._split |= odd
         if not self._split and not self._pending and self._count_check.confirmed and monotonic() < self._trusted_until:
@@ -100,14 +104,19 @@ class BareStream:
         alignment = find_alignment(samples, self._channels, self._steering)
         if alignment.by_rank:
             # Channels that lag by one sample look the same, so the order is not mended on this evidence alone.
-            self._notify(f"The messages seem to begin in the middle of a snapshot, and are dropped. {_REMEDY}")
+            self._notify(
+                Notice("layout", f"The messages seem to begin in the middle of a snapshot, and are dropped. {_REMEDY}")
+            )
             self._block(samples)
             return []
         self._warnings = ()
         if alignment.by_geometry:
             self._warnings = (
-                f"The signal would fit the array better if channel {alignment.by_geometry} came first. "
-                "Check the order of the cables, and that messages begin with a snapshot.",
+                Notice(
+                    "layout",
+                    f"The signal would fit the array better if channel {alignment.by_geometry} came first. "
+                    "Check the order of the cables, and that messages begin with a snapshot.",
+                ),
             )
         self._trusted_until = monotonic() + RECHECK_SECONDS if alignment.signal else 0.0
         return [self._block(samples)]
@@ -115,7 +124,7 @@ class BareStream:
     def _examine_split(self, samples: np.ndarray) -> list[Frame]:
         alignment = find_alignment(samples, self._channels, self._steering)
         skip = alignment.by_geometry if alignment.by_rank is None else alignment.by_rank
-        unverified = ("No signal is strong enough to confirm the order of the interleaved channels.",)
+        unverified = (Notice("layout", "No signal is strong enough to confirm the order of the interleaved channels."),)
         self._warnings = () if alignment.signal else unverified
         block = self._block(samples)
         if skip == 0 or not alignment.signal:
@@ -125,10 +134,16 @@ class BareStream:
             return released
         self._held = []
         if skip is None:
-            self._notify(f"The samples do not show where a snapshot begins, and are dropped. {_REMEDY}")
+            self._notify(
+                Notice("layout", f"The samples do not show where a snapshot begins, and are dropped. {_REMEDY}")
+            )
             return []
         self._notify(
-            "The channels slipped after a truncated or lost message. That stretch is dropped, and they are realigned."
+            Notice(
+                "layout",
+                "The channels slipped after a truncated or lost message. "
+                "That stretch is dropped, and they are realigned.",
+            )
         )
         rest = np.concatenate([samples[len(samples) - self._channels + skip :], *self._pending])
         rest = rest[len(rest) // self._channels * self._channels :]

@@ -13,12 +13,17 @@ from doakit.hw.wire.layout import ENOUGH, CountCheck
 
 _MESSAGES_TO_LEARN = 6
 _SETTINGS = {"rx_freq": "frequency", "rx_rate": "sample_rate"}
+_TIME_SLACK = 1.5  # samples; a resampler rounds the position of a tag
+_LONGEST_GAP = 3600.0  # seconds; beyond it the clock was set
 
 
 class TaggedStream:
-    """`channels` may be None if the items are vectors. `check` tests the count of interleaved channels on the data."""
+    """`channels` may be None if the items are vectors. `check` tests the count of interleaved channels on the data.
 
-    def __init__(self, channels: int | None, check: bool) -> None:
+    `frequency` and `sample_rate` hold until a tag says otherwise.
+    """
+
+    def __init__(self, channels: int | None, check: bool, frequency: float | None, sample_rate: float | None) -> None:
         self._channels, self._check = channels, check
         self._item: int | None = None  # samples in an item
         self._unsorted: list[tuple[tags.Message, np.ndarray]] = []
@@ -26,13 +31,15 @@ class TaggedStream:
         self._unchecked: list[Frame] = []
         self._carry = np.empty(0, np.complex64)
         self._next = 0  # index of the next sample, all channels counted
-        self._settings: dict[str, float | None] = dict.fromkeys(_SETTINGS.values())
+        self._settings = {"frequency": frequency, "sample_rate": sample_rate}
+        self._clock: tuple[int, tags.Tag] | None = None  # the last rx_time, and its snapshot
+        self._skipped = 0  # snapshots that the radio lost, which the offsets do not count
 
     def feed(self, body: memoryview) -> list[Frame]:
         message = tags.parse(body)
         samples = complex_samples(message.payload)
         if self._item is not None and message.offset * self._item < self._next:
-            self._item, self._next = None, 0  # the flowgraph began again, perhaps with other vectors
+            self._item, self._next, self._clock = None, 0, None  # the flowgraph began again, perhaps with other vectors
         if self._item is not None:
             return self._checked(self._block(message, samples, self._item))
         self._unsorted.append((message, samples))
@@ -80,14 +87,40 @@ class TaggedStream:
         for tag in message.tags:
             name = _SETTINGS.get(tag.key)
             if name and 0 < tag.value < math.inf and tag.value != self._settings[name]:
+                if name == "sample_rate" and self._settings[name] is not None:
+                    self._clock = None
                 self._settings[name] = tag.value
                 begin = max(begin, tag.item * item)  # what precedes the tag belongs to the old setting
         start = -(-(first if begin == message.offset * item else begin) // channels)
         samples = samples[start * channels - first :]
         whole = len(samples) // channels * channels
         self._carry = samples[whole:]
-        block = samples[:whole].reshape(-1, channels).T
-        return [Frame(block, self._settings["sample_rate"], self._settings["frequency"], start=start)] if whole else []
+        return self._cut_at_gaps(samples[:whole].reshape(-1, channels).T, start, message.tags, item)
+
+    def _cut_at_gaps(self, samples: np.ndarray, start: int, found: list[tags.Tag], item: int) -> list[Frame]:
+        rate, frequency = self._settings["sample_rate"], self._settings["frequency"]
+        blocks = []
+        for tag in sorted(tag for tag in found if tag.key == "rx_time"):
+            snapshot = tag.item * item // len(samples)
+            if missing := self._missing_before(snapshot, tag):
+                before, samples = np.split(samples, [max(0, snapshot - start)], axis=1)
+                blocks.append(Frame(before, rate, frequency, start=start + self._skipped))
+                start, self._skipped = start + before.shape[1], self._skipped + missing
+        blocks.append(Frame(samples, rate, frequency, start=start + self._skipped))
+        return [block for block in blocks if block.length]
+
+    def _missing_before(self, snapshot: int, time: tags.Tag) -> int:
+        """How far the radio's clock has run ahead of the samples. A gap of unknown length counts as one sample."""
+        last, self._clock = self._clock, (snapshot, time)
+        if last is None or last[0] == snapshot:  # each channel brings its own copy of a tag
+            return 0
+        seconds = (time.value - last[1].value) + (time.fraction - last[1].fraction)
+        if (rate := self._settings["sample_rate"]) is None:
+            return 1
+        missing = seconds * rate - (snapshot - last[0])
+        if abs(missing) < _TIME_SLACK:
+            return 0
+        return round(missing) if 0 < missing < _LONGEST_GAP * rate else 1
 
     def _checked(self, blocks: list[Frame], patient: bool = True) -> list[Frame]:
         if self._count_check is None or self._count_check.confirmed:

@@ -14,6 +14,7 @@ _FALSE, _SYMBOL, _DOUBLE, _UNIFORM_VECTOR = 0x01, 0x02, 0x04, 0x0A
 _NUMBERS = {0x03: struct.Struct(">i"), 0x04: struct.Struct(">d"), 0x0B: struct.Struct(">Q"), 0x0D: struct.Struct(">q")}
 _PLAIN_SIZES = {0x00: 0, 0x01: 0, 0x05: 16, 0x06: 0}  # true, false, complex, nil
 _PAIRS, _SEQUENCES = (0x07, 0x09), (0x08, 0x0C)
+_TUPLE_OF_TWO = struct.pack(">BI", 0x0C, 2)
 _ELEMENT_SIZES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)  # u8, s8, u16 ... s64, f32, f64, c32, c64
 
 
@@ -21,10 +22,11 @@ class Tag(NamedTuple):
     item: int
     key: str
     value: float
+    fraction: float = 0.0  # a time has whole seconds for its value, and the rest here
 
 
 class Message(NamedTuple):
-    """`offset` counts items, which are vectors or single samples. Only tags with a number for a value are kept."""
+    """`offset` counts items, which are vectors or single samples. Only tags that hold a number or a time are kept."""
 
     offset: int
     tags: list[Tag]
@@ -47,10 +49,13 @@ def parse(body: memoryview) -> Message:
         for _ in range(count):
             (item,) = struct.unpack_from("<Q", body, at)
             key, at = _read_pmt(body, at + 8)
+            time = _read_time(body, at) if key == "rx_time" else None
             value, at = _read_pmt(body, at)
             _, at = _read_pmt(body, at)
             if isinstance(key, str) and isinstance(value, float):
                 tags.append(Tag(item, key, value))
+            elif time is not None:
+                tags.append(Tag(item, "rx_time", *time))
     except (struct.error, IndexError):
         raise Damaged("A message is truncated within its tags, or has a tag of an unknown type.") from None
     return Message(offset, tags, body[at:])
@@ -63,6 +68,15 @@ def header(offset: int, tags: Mapping[str, float]) -> bytes:
         parts += [struct.pack("<Q", offset), struct.pack(">BH", _SYMBOL, len(key)), key.encode("ascii")]
         parts.append(struct.pack(">BdB", _DOUBLE, value, _FALSE))
     return b"".join(parts)
+
+
+def _read_time(body: memoryview, at: int) -> tuple[float, float] | None:
+    """UHD's form of a time: a tuple of whole seconds and their fraction."""
+    if body[at : at + len(_TUPLE_OF_TWO)] != _TUPLE_OF_TWO:
+        return None
+    seconds, at = _read_pmt(body, at + len(_TUPLE_OF_TWO))
+    fraction, _ = _read_pmt(body, at)
+    return (seconds, fraction) if isinstance(seconds, float) and isinstance(fraction, float) else None
 
 
 def _read_pmt(body: memoryview, at: int) -> tuple[str | float | None, int]:
