@@ -4,6 +4,7 @@ Its angle θ is our azimuth, counted from 0 to 360. The XML gives θ. The CSV gi
 and yet a spectrum that is indexed by θ.
 """
 
+import html
 from collections.abc import Callable
 from pathlib import Path
 from time import monotonic
@@ -16,21 +17,27 @@ from doakit.array import Array, wrap
 from doakit.bearings.reading import Reading
 from doakit.errors import InputError
 from doakit.files.atomic import write_text
+from doakit.hw.links.base import Clipping
 from doakit.hw.rig import Station
 from doakit.notices import kind_of
 
 _WRITE_SECONDS = 0.1
+_XML_FIELDS = (
+    *("STATION_ID", "TIME", "GPS_TIME", "FREQUENCY", "LOCATION", "DOA", "PWR", "CONF", "LATENCY", "PROCESSING_TIME"),
+    *("ADC_OVERDRIVE", "NUM_CORRELATED_SOURCES", "SNR_DB"),
+)
 
 
 class _Fix(NamedTuple):
     theta: float
     spectrum: np.ndarray  # (360,) dB above its minimum
     confidence: float
-    snr: float
 
 
-def kraken_csv(reading: Reading, station: Station) -> str:
-    """The line of DOA_value.html, for a reading that has a bearing."""
+def kraken_csv(reading: Reading | None, station: Station) -> str:
+    """The line of DOA_value.html, for a reading that has a bearing. Before the first there is no line."""
+    if reading is None:
+        return ""
     fix = _fix(reading)
     fields = [
         _milliseconds(reading),
@@ -39,8 +46,8 @@ def kraken_csv(reading: Reading, station: Station) -> str:
         f"{reading.level:.1f}",
         round(reading.frequency or 0),
         _array_type(reading.frame.array),
-        round(1000 * reading.latency),
-        station.name,
+        _duration(reading),
+        html.escape(station.name, quote=False),  # a browser takes the file for a page
         station.latitude,
         station.longitude,
         *[station.heading % 360] * 2,
@@ -51,34 +58,39 @@ def kraken_csv(reading: Reading, station: Station) -> str:
     return ", ".join(map(str, fields)) + "\n"
 
 
-def kraken_xml(reading: Reading, station: Station) -> str:
-    """doa.xml, as DF Aggregator reads it, for a reading that has a bearing."""
-    fix = _fix(reading)
+def kraken_xml(reading: Reading | None, station: Station) -> str:
+    """doa.xml, for a reading that has a bearing.
+
+    Before the first it has no power and no confidence: DF Aggregator would give up a station that answers otherwise.
+    """
     location = {
         "LATITUDE": station.latitude,
         "LONGITUDE": station.longitude,
         "HEADING": station.heading % 360,
         "SPEED": 0,
     }
-    content = {
-        "STATION_ID": station.name,
-        "TIME": _milliseconds(reading),
-        "GPS_TIME": 0,
-        "FREQUENCY": (reading.frequency or 0) / 1e6,
-        "LOCATION": location,
-        "DOA": f"{fix.theta:.1f}",
-        "PWR": f"{max(0.0, reading.level + 100):.1f}",
-        "CONF": round(100 * fix.confidence),
-        "LATENCY": round(1000 * reading.latency),
-        "PROCESSING_TIME": round(1000 * reading.latency),
-        "ADC_OVERDRIVE": int("clipped" in map(kind_of, reading.warnings)),
-        "NUM_CORRELATED_SOURCES": len(reading.tracks),
-        "SNR_DB": f"{fix.snr:.1f}",
-    }
+    content: dict[str, object] = dict.fromkeys(_XML_FIELDS, 0) | {"STATION_ID": station.name, "LOCATION": location}
+    if reading is not None:
+        fix, (snr, rank_deficit) = _fix(reading), _eigenvalue_figures(reading)
+        content |= {
+            "TIME": _milliseconds(reading),
+            "FREQUENCY": (reading.frequency or 0) / 1e6,
+            "DOA": f"{fix.theta:.1f}",
+            "PWR": f"{max(-100.0, reading.level + 100):.1f}",
+            "CONF": round(100 * fix.confidence),
+            "LATENCY": _duration(reading),
+            "PROCESSING_TIME": max(0, round(1000 * reading.latency)),
+            "ADC_OVERDRIVE": _overdrive(reading),
+            "NUM_CORRELATED_SOURCES": rank_deficit,
+            "SNR_DB": f"{snr:.1f}",
+        }
     return ElementTree.tostring(_element("DATA", content), encoding="unicode")
 
 
-KRAKEN_OUTPUTS: dict[str, Callable[[Reading, Station], str]] = {"DOA_value.html": kraken_csv, "doa.xml": kraken_xml}
+KRAKEN_OUTPUTS: dict[str, Callable[[Reading | None, Station], str]] = {
+    "DOA_value.html": kraken_csv,
+    "doa.xml": kraken_xml,
+}
 
 
 class KrakenFiles:
@@ -92,6 +104,7 @@ class KrakenFiles:
         self._folder, self._station = folder, station
         self._unwritten: Reading | None = None
         self._due = 0.0
+        self._write(None)
 
     def show(self, reading: Reading) -> None:
         if reading.tracks:
@@ -101,9 +114,12 @@ class KrakenFiles:
 
     def close(self) -> None:
         if self._unwritten is not None:
-            for name, render in KRAKEN_OUTPUTS.items():
-                write_text(self._folder / name, render(self._unwritten, self._station))
+            self._write(self._unwritten)
             self._unwritten, self._due = None, monotonic() + _WRITE_SECONDS
+
+    def _write(self, reading: Reading | None) -> None:
+        for name, render in KRAKEN_OUTPUTS.items():
+            write_text(self._folder / name, render(reading, self._station))
 
 
 def _fix(reading: Reading) -> _Fix:
@@ -121,8 +137,22 @@ def _fix(reading: Reading) -> _Fix:
     ceiling = levels[round(result.azimuth[source]) % 360] + np.minimum(power - power[source], -0.01)
     levels = np.where(nearest == source, levels, np.minimum(levels, np.maximum(ceiling, floor)[nearest]))
     confidence = -10 * np.log10(np.mean(10 ** ((levels - levels.max()) / 10)))
-    snr = power[source] - 10 * np.log10(max(result.noise, 1e-30))
-    return _Fix(round(float(result.azimuth[source]), 1) % 360, levels - levels.min(), float(confidence), float(snr))
+    return _Fix(round(float(result.azimuth[source]), 1) % 360, levels - levels.min(), float(confidence))
+
+
+def _eigenvalue_figures(reading: Reading) -> tuple[float, int]:
+    """KrakenSDR's SNR, (λmax − λmin) / λmin in dB, and its "correlated sources", the covariance's rank deficit."""
+    assert reading.observation is not None
+    values = np.linalg.eigvalsh(reading.observation.covariance)
+    floor = values[-1] * len(values) * np.finfo(np.float32).eps  # what single precision cannot tell from zero
+    snr = max(values[-1] - values[0], floor) / max(values[0], floor)
+    return float(10 * np.log10(snr)), int(np.sum(values <= floor))
+
+
+def _overdrive(reading: Reading) -> int:
+    """A bit for each channel that clipped, or 1 if the source does not say which."""
+    channels = {channel for text in reading.warnings if isinstance(text, Clipping) for channel in text.channels}
+    return sum(1 << channel for channel in channels) or int("clipped" in map(kind_of, reading.warnings))
 
 
 def _array_type(array: Array | None) -> str:
@@ -134,6 +164,11 @@ def _array_type(array: Array | None) -> str:
 
 def _milliseconds(reading: Reading) -> int:
     return round(1000 * (reading.frame.time or 0))
+
+
+def _duration(reading: Reading) -> int:
+    """What the formats call latency: the milliseconds that it took to gather the frame."""
+    return round(1000 * reading.frame.length / (reading.frame.sample_rate or np.inf))
 
 
 def _element(name: str, content: object) -> ElementTree.Element:

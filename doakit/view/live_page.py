@@ -62,10 +62,8 @@ def _application(state: LiveState, station: Station) -> Any:
     def snapshot(_: Any) -> Response:
         return JSONResponse(json_ready(state.snapshot(_SPECTRUM_POINTS)), headers=_HEADERS)
 
-    def kraken(render: Callable[[Reading, Station], str], kind: str, _: Any) -> Response:
-        if (reading := state.latest_bearing) is None:
-            return Response("There is no bearing yet.\n", 503, _HEADERS, "text/plain")
-        return Response(render(reading, station), headers=_HEADERS, media_type=kind)
+    def kraken(render: Callable[[Reading | None, Station], str], kind: str, _: Any) -> Response:
+        return Response(render(state.latest_bearing, station), headers=_HEADERS, media_type=kind)
 
     routes = [
         Route("/", partial(asset, "live_page.html", "text/html")),

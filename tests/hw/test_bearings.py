@@ -111,7 +111,7 @@ def test_exported_angles_and_spectrum_follow_krakens_conventions(record, method,
     assert fields[4:6] + fields[7:17] == [
         "433920000",
         kind,
-        "R&D <roof>",
+        "R&amp;D &lt;roof&gt;",
         "52.5",
         "-1.25",
         "270.0",
@@ -126,7 +126,7 @@ def test_exported_angles_and_spectrum_follow_krakens_conventions(record, method,
     assert (data.tag, data.findtext("STATION_ID"), data.findtext("FREQUENCY")) == ("DATA", "R&D <roof>", "433.92")
     assert float(data.findtext("DOA")) == pytest.approx(theta, abs=0.2)
     assert float(data.findtext("PWR")) == pytest.approx(100, abs=0.5)
-    assert float(data.findtext("SNR_DB")) == pytest.approx(20, abs=0.5)
+    assert float(data.findtext("SNR_DB")) == pytest.approx(20 + 10 * np.log10(reading.frame.channels), abs=0.5)
     assert data.findtext("LOCATION/HEADING") == "270.0"
 
 

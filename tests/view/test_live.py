@@ -8,8 +8,8 @@ import shutil
 import subprocess
 import sys
 from contextlib import suppress
-from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
+from xml.etree import ElementTree
 
 import pytest
 
@@ -72,13 +72,17 @@ def test_text_stays_text_on_the_page(rendered):
     state.notify('<img src="x">')
     with serving(state, Station(), "127.0.0.1:0") as url:
         dom = rendered(url)
-        with pytest.raises(HTTPError, match="503") as error:
-            fetch(url + "doa.xml")
-        error.value.close()
         with pytest.raises(DoakitError, match="Cannot listen"), serving(state, Station(), url[7:-1]):
             pass
     assert part(dom, "source") == "&lt;b&gt;source&lt;/b&gt;"
     assert (part(dom, "notices"), part(dom, "status")) == ('<li>&lt;img src="x"&gt;</li>', "waiting")
+
+
+def test_the_mapping_outputs_answer_before_the_first_bearing():
+    with serving(LiveState("radio"), Station(name="R&D", latitude=52.5), "0") as url:
+        data, line = ElementTree.fromstring(fetch(url + "doa.xml")), fetch(url + "DOA_value.html")
+    assert (data.findtext("STATION_ID"), float(data.findtext("LOCATION/LATITUDE")), line) == ("R&D", 52.5, "")
+    assert [int(data.findtext(name)) for name in ("TIME", "FREQUENCY", "DOA", "PWR", "CONF")] == [0] * 5
 
 
 def test_old_bearings_do_not_pass_for_present_ones(monkeypatch):
