@@ -39,7 +39,7 @@ def run(
 ) -> None:
     """Show bearings from a radio, a ZeroMQ sender, a recording or a scenario, until Ctrl-C."""
     from doakit.hw import Reading, find_bearings
-    from doakit.hw.links import kind_of
+    from doakit.hw.first_look import FirstLook
     from doakit.hw.mapping import KrakenFiles
     from doakit.hw.publishing import ResultPublisher
     from doakit.view.live_page import serving
@@ -61,12 +61,15 @@ def run(
         files = kraken_files and stack.enter_context(closing(KrakenFiles(kraken_files, rig.station)))
         if web:
             note(f"The live page is at {stack.enter_context(serving(state, rig.station, listen or '127.0.0.1'))}")
-        readings = limit.applied(find_bearings(samples, **options), lambda reading: reading.frame)
+        first_look = FirstLook(samples, note, warnings)
+        with first_look.not_held_up():
+            readings = limit.applied(find_bearings(samples, **options), lambda reading: reading.frame)
         stack.enter_context(sources.running_live(samples.stop))
         if drawn:
             stack.enter_context(terminal_view(state))
 
         def show(reading: Reading) -> Reading:
+            first_look(reading.frame)
             if writer:
                 writer.write(reading.frame)
             if publisher:
@@ -80,8 +83,6 @@ def run(
                 warnings(*reading.warnings)
             if files:
                 files.show(reading)
-            if not reading.number and rig.calibration is None and kind_of(rig.address) == "iio":
-                notify("No calibration is applied, and such radios' channels differ in phase. Run `doakit calibrate`.")
             return reading
 
         results.keep(map(show, readings), samples, estimator, overwrite)
