@@ -20,6 +20,7 @@ class Frame:
         time: Unix time at which the last sample arrived, for live sources.
         lost: Frames lost between the previous frame and this one.
         warnings: What the source found wrong, such as clipping or an overflow.
+        attitude: The array's compass heading, tilt and roll in degrees, each None unless a recording states it.
     """
 
     samples: np.ndarray
@@ -30,6 +31,7 @@ class Frame:
     time: float | None = None
     lost: int = 0
     warnings: tuple[str, ...] = ()
+    attitude: tuple[float | None, ...] = (None, None, None)
 
     @property
     def channels(self) -> int:
@@ -43,4 +45,4 @@ class Frame:
     @property
     def tuning(self) -> tuple[object, ...]:
         """Equal for frames whose samples may be put together."""
-        return self.channels, self.sample_rate, self.frequency, self.array and self.array.fingerprint
+        return self.channels, self.sample_rate, self.frequency, self.array and self.array.fingerprint, self.attitude

@@ -83,6 +83,7 @@ class Reading:
             "time": frame.time,
             "seconds": self.seconds,
             "frequency": self.frequency,
+            "heading": frame.attitude[0],
             **(_no_result() if self.result is None else self.result.to_dict()),
             "warnings": list(self.warnings),
             "warning_kinds": list(map(kind_of, self.warnings)),

@@ -40,6 +40,9 @@ def run(
     angles = parse_angles(",".join(azimuth) if azimuth else None, "--azimuth")
     with sources.opened(rig, sources.Warnings(), calibration="none", retry=10 if rig.retry is None else None) as frames:
         check_outputs([path, backup], sources.files_of(frames), ours=None if overwrite else _holds_calibration)
+        if angles is None and frames.recording and (marked := frames.recording.calibration_captures):
+            numbers = ",".join(map(str, marked))
+            raise InputError(f"{rig.address} marks its own calibration signal. To use it, give --captures {numbers}.")
         calibration = calibrate(frames, azimuth=angles, samples=samples)
     if replaced := path.exists():
         with replacing(backup) as draft:

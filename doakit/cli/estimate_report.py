@@ -83,6 +83,8 @@ class Report:
     def _print_table(self, reading: Reading) -> None:
         header, rows = self._cells(reading.result)
         carrier = f" at {format_frequency(reading.frequency)}" if reading.frequency else ""
+        if (heading := reading.frame.attitude[0]) is not None:
+            carrier += f" with the array at heading {heading:g}°"
         if rows:
             print(f"{len(rows)} source{'s' * (len(rows) > 1)}{carrier}, by {reading.estimator.method}")
             print_table(["source", *header], ([str(source), *row] for source, row in enumerate(rows)))

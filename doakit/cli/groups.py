@@ -62,18 +62,20 @@ class SourceOptions:
     realtime: Annotated[bool, _source("--realtime", None, "Play a recording or scenario at its sample rate.")] = False
     timeout: Annotated[Number, _source("--timeout", "SECONDS", "How long to wait for the first samples.")] = None
     retry: Annotated[Number, _source("--retry", "SECONDS", "How long to retry a lost link, if not for ever.")] = None
-    variables: Annotated[list[str] | None, _file("--variable", "NAME", "Of a .mat or .npz. Repeat it, or use *.")] = (
-        None
-    )
-    raw: Annotated[Text, _file("--raw", "TYPE", "Read raw IQ: cf32, ci16, ci8 or cu8.")] = None
+    variables: Annotated[
+        list[str] | None, _file("--variable", "NAME", "Of a .mat or the like. Repeat it, or use *.")
+    ] = None
+    raw: Annotated[Text, _file("--raw", "TYPE", "Read raw IQ: cf32, ci16 (sc16), ci8, cu8 and others.")] = None
     layout: Annotated[Text, _file("--layout", "L", "Where a matrix has channels: rows, columns or covariance.")] = None
     pairs: Annotated[Text, _file("--pairs", "P", "Real columns, two by two: re-im, mag-deg or mag-rad.")] = None
     snapshots: Annotated[Count, _file("--snapshots", "N", "How many went into a covariance matrix.", 1)] = None
+    captures: Annotated[Text, _file("--captures", "LIST", "Those of a SigMF recording to read: 0,2 or 1-3.")] = None
 
     def rig(self, source: list[str], signal: SignalOptions | None = None) -> "Rig":
         from doakit.hw.rig import load_rig
 
         keys = asdict(self) | asdict(signal or SignalOptions()) | {"channels": parse_channels(self.channels)}
+        keys["captures"] = parse_channels(self.captures, "--captures")
         trusted = keys.pop("no_layout_check")
         given = {key: value for key, value in keys.items() if value is not False}
         return load_rig(source, **given, check_layout=False if trusted else None)

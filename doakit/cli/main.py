@@ -12,6 +12,7 @@ from typer.core import TyperCommand
 
 from doakit import __version__
 from doakit.cli.groups import flattened
+from doakit.cli.output import checked_stdout, readers_heard
 from doakit.errors import DoakitError
 
 COMMANDS = ("demo", "synth", "simulate", "estimate", "compare", "sweep", "stream", "record", "calibrate", "emulate")
@@ -55,7 +56,8 @@ def main(arguments: list[str] | None = None) -> None:
     heeded = [number for number in endings if signal.getsignal(number) not in (signal.SIG_IGN, None)]  # as by nohup
     before = {number: signal.signal(number, signal.default_int_handler) for number in heeded}
     try:
-        app(arguments, prog_name="doakit")
+        with checked_stdout(), readers_heard():
+            app(arguments, prog_name="doakit")
     except DoakitError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -43,16 +43,16 @@ def parse_angles(text: str | None, option: str) -> list[float] | None:
         raise InputError(f"{option} wants azimuths in degrees, such as -20,25; got {text!r}.") from None
 
 
-def parse_channels(text: str | None) -> list[int] | None:
+def parse_channels(text: str | None, option: str = "--channels") -> list[int] | None:
     if text is None:
         return None
     channels: list[int] = []
     for part in text.split(","):
         match = re.fullmatch(r"\s*(\d{1,4})(?:-(\d{1,4}))?\s*", part)
         if match is None:
-            raise InputError(f"--channels wants channel numbers such as 2,3,0,1 or 0-15; got {text!r}.")
+            raise InputError(f"{option} wants numbers such as 2,3,0,1 or 0-15; got {text!r}.")
         first, last = int(match[1]), int(match[2] or match[1])
         channels += range(first, last + 1) if first <= last else range(first, last - 1, -1)
     if len(set(channels)) < len(channels):
-        raise InputError(f"--channels names a channel twice in {text!r}. List each once.")
+        raise InputError(f"{option} names a number twice in {text!r}. List each once.")
     return channels

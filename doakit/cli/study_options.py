@@ -28,6 +28,7 @@ ToleranceOption = Annotated[
 def named_files(*names: Any, folder: Path = Path(), depth: int = 2) -> Iterator[Path]:
     """The files that these names may stand for, and those named in any that is TOML: a rig's scenario, its array."""
     from doakit.files.sigmf_writer import sigmf_paths
+    from doakit.files.tables import file_and_options
     from doakit.files.text import read_text
 
     for name in names:
@@ -37,8 +38,7 @@ def named_files(*names: Any, folder: Path = Path(), depth: int = 2) -> Iterator[
             # Any text is tried as a name. What is wrong with a real file is left for its reader to say.
             with suppress(OSError, RuntimeError, ValueError):
                 path = folder / Path(name).expanduser()
-                without_unit = Path(str(path).rsplit(":", 1)[0])  # a table may end in :mm
-                yield from filter(Path.is_file, (path, without_unit, *sigmf_paths(path)))
+                yield from filter(Path.is_file, (file_and_options(path)[0], *sigmf_paths(path)))
                 if depth and path.suffix.lower() == ".toml":
                     keys = tomllib.loads(read_text(path).replace("\xa0", " "))
                     yield from named_files(keys, folder=path.parent, depth=depth - 1)

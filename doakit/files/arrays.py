@@ -14,8 +14,9 @@ from doakit.array import Array, as_xyz
 from doakit.errors import InputError, look_up
 from doakit.files.designs import read_design
 from doakit.files.elements import pattern_from, pattern_keys
+from doakit.files.positions import read_positions
 from doakit.files.responses import array_from_document, holds_array
-from doakit.files.tables import read_positions
+from doakit.files.tables import file_and_options
 from doakit.files.text import check_format, read_json
 from doakit.files.units import LENGTHS, parse_frequency, parse_length
 from doakit.response import Response
@@ -76,7 +77,8 @@ def load_array(spec: str | Path | ArrayLike, *, frequency: float | None = None, 
 
     Args:
         spec: `ula:ELEMENTS:SPACING`, `uca:ELEMENTS:RADIUS` (`:cw` appended for clockwise), `ura:ROWSxCOLUMNS:SPACING`,
-            a design file, a table of positions (`:mm` or the like appended if it names no unit), or the positions.
+            a design file, a table of positions, or the positions. What a table leaves open is appended to its name:
+            a unit (`:mm`), headings (`:element,x,y`), `:rows` or `:columns`, or a sheet or variable.
             Lengths are in wavelengths unless they carry a unit.
             A pattern may follow, as in `uca:6:0.5+cardioid:2:outward`.
             Or an array file, from `write_array` or `doakit calibrate --sweep`.
@@ -96,15 +98,14 @@ def load_geometry(spec: str | Path | ArrayLike, *, folder: Path | None = None) -
         return _from_keys(keys, folder)
     if shape := _SHAPE.fullmatch(re.sub(r"\s", "", text.lower())):
         return _regular(shape)
-    name, colon, unit = text.rpartition(":")
-    if not colon or unit.lower() not in LENGTHS:
-        name, unit = text, ""
-    path = Path(folder or "") / Path(name).expanduser()
+    path, options = file_and_options(text, folder)
     if not path.is_file():
         raise InputError(f"The array {text!r} is neither a known shape nor a file. Give {_FORMS}.")
     if path.suffix.lower() == ".json":
+        if options:
+            raise InputError(f"{path} states its own unit. Leave out ':{options[0]}'.")
         return _from_json(path)
-    positions, found = read_positions(path, unit.lower() or None)
+    positions, found = read_positions(path, options)
     return Geometry(positions, LENGTHS[found] if found else None, file=path, unit_assumed=found is None)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from doakit.errors import InputError
 from doakit.files.recording import Hints, Reader, Recording, Stretch, check_channel_limit, cut_off
 from doakit.files.text import reading
+from doakit.notices import Notice
 
 RAW_SUFFIXES = {
     **dict.fromkeys((".cf32", ".fc32", ".cfile", ".c64"), "cf32"),
@@ -17,6 +18,9 @@ RAW_SUFFIXES = {
     **dict.fromkeys((".ci8", ".cs8", ".sc8"), "ci8"),
     ".cu8": "cu8",
 }
+# Other programs' names: UHD's and SoapySDR's are the suffixes above, and UHD's recorder adds those of C.
+_OTHER_NAMES = {suffix[1:]: name for suffix, name in RAW_SUFFIXES.items()}
+_OTHER_NAMES |= {"short": "ci16", "float": "cf32", "double": "cf64", "complex64": "cf32", "complex128": "cf64"}
 
 
 def scaled(values: np.ndarray) -> np.ndarray:
@@ -24,15 +28,21 @@ def scaled(values: np.ndarray) -> np.ndarray:
     if values.dtype.kind in "fc":
         return values.astype(np.result_type(values.dtype.newbyteorder("="), np.float32), copy=False)
     half = 2.0 ** (8 * values.dtype.itemsize - 1)
-    floats = np.multiply(values, 1 / half, dtype=np.float32 if values.dtype.itemsize <= 2 else np.float64)
+    result = np.multiply(values, 1 / half, dtype=np.float32 if values.dtype.itemsize <= 2 else np.float64)
     if values.dtype.kind == "u":
-        floats -= 1
-    return floats
+        result -= 1
+    return result
 
 
-def as_complex(floats: np.ndarray) -> np.ndarray:
+def floats(values: np.ndarray) -> np.ndarray:
+    """Real or complex floats of 32 or 64 bits, with the scale that integers have in every format."""
+    values = scaled(values)
+    return values if values.real.itemsize <= 8 else values.astype(complex if np.iscomplexobj(values) else float)
+
+
+def as_complex(parts: np.ndarray) -> np.ndarray:
     """Neighbours on the last axis as real and imaginary parts."""
-    return np.ascontiguousarray(floats).view(np.result_type(floats.dtype, np.complex64))
+    return np.ascontiguousarray(parts).view(np.result_type(parts.dtype, np.complex64))
 
 
 @dataclass(frozen=True)
@@ -62,10 +72,10 @@ class SampleType:
             values = np.pad(data.reshape(-1, 3), ((0, 0), (1, 0))).view("<i4").ravel()
         else:
             values = data.view(self.code)
-        floats = scaled(values)
+        values = scaled(values)
         if self.bias:
-            floats += self.bias
-        return as_complex(floats) if self.paired else floats
+            values += self.bias
+        return as_complex(values) if self.paired else values
 
 
 def read_bytes(path: Path, offset: int, count: int) -> np.ndarray:
@@ -94,7 +104,7 @@ def interleaved(path: Path, offset: int, kind: SampleType, channels: int) -> Rea
 
 def open_raw(path: Path, hints: Hints) -> Recording:
     name = hints.raw or RAW_SUFFIXES[path.suffix.lower()]
-    kind = SampleType.named(name)
+    kind = SampleType.named(_OTHER_NAMES.get(name.lower(), name))
     if kind.code == "<u1":
         kind = replace(kind, bias=0.5 / 128)  # an RTL-SDR's zero is 127.5, and an offset would look like a source
     if hints.channels is None:
@@ -104,7 +114,11 @@ def open_raw(path: Path, hints: Hints) -> Recording:
     read = interleaved(path, 0, kind, hints.channels)
     if kind.code[1] == "f" and length:
         _check_floats(read(0, min(length, 1024)), path, name)
-    warnings = (f"{cut_off(path, length)} If it is whole, check its sample type and channel count.",) if rest else ()
+    warnings = (
+        (Notice("cut-off", f"{cut_off(path, length)} If it is whole, check its sample type and channel count."),)
+        if rest
+        else ()
+    )
     return Recording(hints.channels, (path,), (Stretch(length, read),), warnings)
 
 

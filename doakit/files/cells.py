@@ -10,7 +10,7 @@ from doakit.errors import InputError
 MAGNITUDE = r"(?:(?:\d{1,3}(?:[ ']\d{3})+|\d+|[.,]\d+)(?:[.,]\d*)*(?:[ed][+-]?\d+)?|nan|inf)"
 NUMBER = re.compile(rf"'?\(?\s*[+-]?{MAGNITUDE}(?:\s*[+-]\s*[+-]?(?:{MAGNITUDE}\*?)?[ij]|[ij])?\s*\)?", re.I)
 
-_WITH_UNIT = re.compile(rf"[+-]?{MAGNITUDE}\s*(?:[ckm]?m|in|ft|λ|deg|°|rad|db|%)", re.I)
+_WITH_UNIT = re.compile(rf"[+-]?{MAGNITUDE}\s*(?:[ckmμ]?m|in|ft|λ|deg|°|rad|db|%)", re.I)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 
@@ -18,13 +18,12 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 
 
 def is_quantity(cell: str) -> bool:
-    """Whether a cell is a number, or one with a unit, whose column must not pass for one of labels."""
-    return bool(NUMBER.fullmatch(cell) or _WITH_UNIT.fullmatch(cell))
+    """Whether a cell is a number, even with a unit or a stray bracket. Such a cell must not pass for a name."""
+    return bool(NUMBER.fullmatch(cell.strip("[]{}")) or _WITH_UNIT.fullmatch(cell))
 
 
-def parse_cells(rows: list[Row], path: str | Path, *, semicolons: bool) -> np.ndarray:
+def parse_cells(rows: list[Row], path: str | Path, mark: str) -> np.ndarray:
     """(rows, columns), complex only if a cell is so. NaN where a cell is empty."""
-    mark = _decimal_mark(rows, path, semicolons)
     values = np.empty((len(rows), len(rows[0][1])), dtype=complex)
     for row, (number, cells) in enumerate(rows):
         for column, cell in enumerate(cells):
@@ -38,14 +37,14 @@ def parse_cells(rows: list[Row], path: str | Path, *, semicolons: bool) -> np.nd
     return values if values.imag.any() else values.real.copy()
 
 
-def _decimal_mark(rows: list[Row], path: str | Path, semicolons: bool) -> str:
+def decimal_mark(rows: list[Row], path: str | Path, delimiter: str) -> str:
     """A point or a comma: whichever appears where it cannot be grouping thousands, or else the delimiter's usual."""
-    usual, other = ",." if semicolons else ".,"
+    usual, other = ",." if delimiter == ";" else ".,"
     doubtful = None
     for number, cells in rows:
         for cell in cells:
             mark = max(".,", key=cell.rfind)
-            if mark in cell and not _GROUPED[mark].fullmatch(cell):
+            if mark in cell and not _GROUPED[mark].fullmatch(cell.strip("()")):
                 return mark
             if other in cell:
                 doubtful = doubtful or (number, cell)
@@ -62,6 +61,8 @@ def _number(cell: str, mark: str) -> complex:
         return complex(np.nan)
     if cell[0] == "(" and cell[-1] == ")" and cell[-2] not in "ij":
         return -_number(cell[1:-1], mark)  # a spreadsheet's way with negative numbers
+    if cell.count("(") != cell.count(")"):
+        raise ValueError(cell)
     grouping = "," if mark == "." else "."
     if grouping in cell:
         if not _GROUPED[grouping].fullmatch(cell.partition(mark)[0]):

@@ -10,6 +10,7 @@ import numpy as np
 from doakit.errors import InputError
 from doakit.files.binary import file_size, read_bytes
 from doakit.files.recording import Reader, Recording, Stretch, check_channel_limit, cut_off, joined, listed
+from doakit.notices import Notice
 
 _LAYOUT = struct.Struct("<II16sIII4xQQQI4xQIIQIII32I4I768xI")
 _GAINS = slice(17, 49)
@@ -67,7 +68,8 @@ class Header(NamedTuple):
     @property
     def warnings(self) -> tuple[str, ...]:
         clipped = [channel for channel in range(32) if self.adc_overdrive_flags >> channel & 1]
-        return (f"The receiver reports clipping in {listed('channel', clipped)}. Lower the gain.",) if clipped else ()
+        text = f"The receiver reports clipping in {listed('channel', clipped)}. Lower the gain."
+        return (Notice("clipped", text),) if clipped else ()
 
 
 def open_iqf(paths: Sequence[Path]) -> Recording:
@@ -95,7 +97,11 @@ def open_iqf(paths: Sequence[Path]) -> Recording:
     total = sum(stretch.length for stretch in stretches)
     warnings = [cut_off(path, total) for path, header, _, length in found if length < header.cpi_length]
     if len(usable) < len(found):
-        warnings.append(f"Left out {len(found) - len(usable)} of {len(found)} frames that are not synchronised data.")
+        warnings.append(
+            Notice(
+                "ignored", f"Left out {len(found) - len(usable)} of {len(found)} frames that are not synchronised data."
+            )
+        )
     return Recording(channels, tuple(paths), joined(stretches), tuple(warnings), frame_length=kept[0][1].cpi_length)
 
 

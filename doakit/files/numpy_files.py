@@ -1,8 +1,6 @@
-"""NumPy's .npy and .npz. Pickles are never loaded."""
+"""NumPy's .npy, read in blocks. Pickles are never loaded."""
 
 import math
-import zipfile
-import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -11,8 +9,8 @@ from tokenize import TokenError
 import numpy as np
 
 from doakit.errors import InputError
-from doakit.files.binary import file_size
-from doakit.files.matrices import as_rows, channel_axis, floats, from_variables, paired, with_warnings
+from doakit.files.binary import file_size, floats
+from doakit.files.matrices import as_rows, channel_axis, from_variables, open_variables, paired, pairs_last
 from doakit.files.recording import Hints, Recording, Stretch, cut_off
 from doakit.files.text import reading
 
@@ -22,6 +20,8 @@ _MOST_BYTES_LOADED = 32 * 2**20
 def open_npy(path: Path, hints: Hints) -> Recording:
     """A small file is loaded. A large one is mapped afresh for each block, so that its pages do not pile up."""
     shape, fortran, dtype, offset = _header(path)
+    if dtype.names:
+        return open_variables(path, hints)
     stored = shape[::-1] if fortran else shape
     strides = [dtype.itemsize * math.prod(stored[axis + 1 :]) for axis in range(len(stored))]
     strides = strides[::-1] if fortran else strides
@@ -38,7 +38,7 @@ def open_npy(path: Path, hints: Hints) -> Recording:
         recording = from_variables({"": mapped().copy(order="K")}, path, hints)
     else:
         recording = _in_blocks(mapped, path, hints)
-    return with_warnings(recording, cut_off(path, recording.length)) if missing > 0 else recording
+    return recording.remarked(cut_off(path, recording.length)) if missing > 0 else recording
 
 
 def _header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype, int]:
@@ -53,13 +53,15 @@ def _header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype, int]:
             ) from None
         if dtype.hasobject:
             raise InputError(f"{path} holds pickled objects, which are never loaded. Save a plain array of numbers.")
-        if dtype.kind not in "iufc" or not shape or min(shape) < 1:
+        if (dtype.kind not in "iufc" and not dtype.names) or not shape or min(shape) < 1:
             raise InputError(f"{path} holds {dtype} of shape {shape}. Save a (channels, samples) array of numbers.")
         return shape, fortran, dtype, file.tell()
 
 
 def _whole_part(shape: tuple[int, ...], strides: list[int], missing: int, path: Path, hints: Hints) -> tuple[int, ...]:
     """The shape that remains when whole frames, or else whole snapshots, are dropped from the end."""
+    if hints.pairs and pairs_last(np.broadcast_to(0, shape), path, hints).shape != shape:
+        raise InputError(f"{path} is cut off, so some of its pairs lack a part. Copy it again.")
     channels = channel_axis(_outline(shape, hints), path, hints) % _outline(shape, hints).ndim if len(shape) > 1 else -1
     for axis in sorted(range(len(shape)), key=lambda axis: -strides[axis]):
         left = shape[axis] + -missing // strides[axis]
@@ -80,13 +82,12 @@ def _in_blocks(mapped: Callable[[], np.ndarray], path: Path, hints: Hints) -> Re
         return from_variables({"": mapped()}, path, hints)
     if np.iscomplexobj(mapped()):
         hints = replace(hints, pairs=None)
-    paired(mapped()[:0], path, hints)  # refuses an odd last axis
-    outline = _outline(mapped().shape, hints) if hints.pairs else mapped()
+    outline = _outline(pairs_last(mapped(), path, hints).shape, hints) if hints.pairs else mapped()
     axis = channel_axis(outline, path, hints)
     *leading, channels, row_length = as_rows(outline, axis).shape
 
     def read(first: int, count: int) -> np.ndarray:
-        values = mapped()
+        values = pairs_last(mapped(), path, hints) if hints.pairs else mapped()
         parts = values.reshape(*outline.shape, 2) if hints.pairs else values[..., None]
         views = [as_rows(parts[..., part], axis) for part in range(parts.shape[-1])]
         block = np.empty((channels, count, len(views)), values.dtype)
@@ -101,23 +102,3 @@ def _in_blocks(mapped: Callable[[], np.ndarray], path: Path, hints: Hints) -> Re
 
     stretch = Stretch(math.prod(leading) * row_length, read)
     return Recording(channels, (path,), (stretch,), frame_length=row_length if leading else None)
-
-
-def open_npz(path: Path, hints: Hints) -> Recording:
-    variables, skipped = {}, []
-    try:
-        with reading(path), zipfile.ZipFile(path) as archive:
-            for name in archive.namelist():
-                with archive.open(name) as file:
-                    try:
-                        variables[name.removesuffix(".npy")] = np.lib.format.read_array(file, allow_pickle=False)
-                    except ValueError:
-                        skipped.append(name.removesuffix(".npy"))
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, MemoryError):
-        raise InputError(
-            f"{path} is not a whole .npz file that fits in memory. Copy it again, or save it as .npy."
-        ) from None
-    if skipped and (not variables or set(skipped) & set(hints.variables)):
-        raise InputError(f"{path}: {skipped[0]} is pickled, and pickles are never loaded. Save a plain array.")
-    recording = from_variables(variables, path, hints)
-    return replace(recording, notes=(*recording.notes, *(f"Skipped {name}: it is pickled." for name in skipped)))

@@ -8,16 +8,19 @@ from pathlib import Path
 
 from doakit.errors import InputError, look_up
 from doakit.files.binary import RAW_SUFFIXES, file_size, open_raw
+from doakit.files.gnuradio import has_headers, open_meta
 from doakit.files.heimdall import open_iqf
-from doakit.files.matlab import open_mat
-from doakit.files.matrices import LAYOUTS, with_warnings
-from doakit.files.numpy_files import open_npy, open_npz
+from doakit.files.matrices import LAYOUTS, open_variables
+from doakit.files.numpy_files import open_npy
 from doakit.files.recording import ChannelCountError, Hints, Recording, listed, side_by_side
 from doakit.files.sample_tables import open_table
 from doakit.files.sigmf_reader import ARCHIVES, COLLECTION, DATA, META, open_sigmf
+from doakit.files.tables import SPREADSHEETS
 from doakit.files.text import natural
 from doakit.files.units import format_frequency
+from doakit.files.variables import VARIABLE_SUFFIXES
 from doakit.files.wav import open_wav
+from doakit.notices import Notice
 
 Opener = Callable[[list[Path], Hints], Recording]
 
@@ -39,8 +42,8 @@ def _each_a_channel(open_one: Callable[[Path, Hints], Recording]) -> Opener:
             raise ChannelCountError(f"Several files are read as the channels of one recording. {error}") from None
         names = [str(path) for path in paths]
         if names == sorted(names) != sorted(names, key=natural):
-            return with_warnings(
-                recording, "The files are taken as given, with 10 before 2. List them in element order."
+            return recording.remarked(
+                Notice("file-order", "The files are taken as given, with 10 before 2. List them in element order.")
             )
         return recording
 
@@ -50,13 +53,13 @@ def _each_a_channel(open_one: Callable[[Path, Hints], Recording]) -> Opener:
 FORMATS: dict[str, Opener] = {
     **dict.fromkeys((META, DATA, COLLECTION, *ARCHIVES), open_sigmf),
     ".npy": _each_a_channel(open_npy),
-    ".npz": _each_a_channel(open_npz),
-    ".mat": _each_a_channel(open_mat),
+    **dict.fromkeys(VARIABLE_SUFFIXES, _each_a_channel(open_variables)),
     **dict.fromkeys(RAW_SUFFIXES, _each_a_channel(open_raw)),
     ".iqf": lambda paths, _: open_iqf(paths),
     ".wav": _each_a_channel(open_wav),
-    **dict.fromkeys((".csv", ".tsv", ".txt", ".prn"), _each_a_channel(open_table)),
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".prn", *SPREADSHEETS), _each_a_channel(open_table)),
 }
+_GNU_RADIO = _each_a_channel(open_meta)
 
 
 def open_recording(
@@ -67,18 +70,20 @@ def open_recording(
     raw: str | None = None,
     layout: str | None = None,
     pairs: str | None = None,
+    captures: Sequence[int] | None = None,
     frequency: float | None = None,
     sample_rate: float | None = None,
 ) -> Recording:
-    """Open SigMF, .npy, .npz, .mat, raw IQ, .iqf, WAV, a table of samples, or a covariance matrix.
+    """Open SigMF, .npy, .npz, .mat, HDF5, raw IQ, .iqf, WAV, a table of samples, or a covariance matrix.
 
     Args:
         path: A file, or one file a channel. Several .iqf files follow one another in time.
         channels: How many there must be. It tells the axes of a matrix apart, and raw IQ needs it.
-        variables: Names, or patterns such as "frame_*", in a .mat or .npz. By default all that fit, if of one shape.
+        variables: Names, or patterns such as "frame_*", in a file of several. By default all that fit, if of one shape.
         raw: Read the file as raw IQ of this type: "cf32", "ci16", "ci8", "cu8" or another of SigMF's.
         layout: Whether a matrix has its channels in "rows" or "columns", or is a "covariance".
         pairs: What neighbouring real columns are: "re-im", "mag-deg" or "mag-rad".
+        captures: Those of a SigMF recording to read, counted from 0. By default all but calibration signals.
         frequency, sample_rate: In Hz, in place of what the file says.
     """
     given = list(path) if isinstance(path, Iterable) and not isinstance(path, str) else [path]
@@ -93,10 +98,14 @@ def open_recording(
         if hertz is not None and not (isinstance(hertz, Real) and hertz > 0):
             raise InputError(f"The {name} must be a positive number of Hz; got {hertz!r}.")
     names = [variables] if isinstance(variables, str) else variables
-    hints = Hints(channels, names, raw, layout and layout.lower(), pairs and pairs.lower(), frequency)
-    openers = {_each_a_channel(open_raw)} if raw else {_opener(path) for path in paths}
+    hints = Hints(
+        channels, names, raw, layout and layout.lower(), pairs and pairs.lower(), frequency, sample_rate, captures
+    )
+    openers = {_opener(path, raw) for path in paths}
     if len(openers) > 1:
         raise InputError("The files are of different formats. Give one recording, or one file a channel.")
+    if captures is not None and openers != {open_sigmf}:
+        raise InputError(f"{paths[0]} is not SigMF, so it has no captures. Leave out --captures.")
     recording = openers.pop()(paths, hints)
     if channels not in (None, recording.channels):
         raise ChannelCountError(
@@ -117,7 +126,7 @@ def _retuned(recording: Recording, frequency: float | None, sample_rate: float |
     if frequency and any(abs(other / frequency - 1) > 0.01 for other in stated):
         recorded = listed("", map(format_frequency, sorted(stated)))
         warning = f"{recording.files[0]} was recorded at {recorded}, but {format_frequency(frequency)} is used."
-        recording = with_warnings(recording, warning)
+        recording = recording.remarked(Notice("frequency", warning))
     return replace(recording, stretches=stretches)
 
 
@@ -133,11 +142,15 @@ def _existing(path: Path) -> Path:
     return path
 
 
-def _opener(path: Path) -> Opener:
+def _opener(path: Path, raw: str | None) -> Opener:
+    if has_headers(path):
+        return _GNU_RADIO
+    if raw:
+        return FORMATS[".cf32"]
     for suffix, opener in FORMATS.items():
         if path.name.lower().endswith(suffix):
             return opener
     raise InputError(
         f"Cannot tell the format of {path} from its name. For raw IQ give --raw cf32, ci16, ci8 or cu8. Otherwise end "
-        "the name in .sigmf-meta, .sigmf, .npy, .npz, .mat, .iqf, .wav or, for a table, .csv or .txt."
+        "the name in .sigmf-meta, .sigmf, .npy, .npz, .mat, .h5, .iqf, .wav or, for a table, .csv, .txt or .xlsx."
     )

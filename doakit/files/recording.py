@@ -34,11 +34,16 @@ class Hints:
     layout: str | None = None
     pairs: str | None = None
     frequency: float | None = None
+    sample_rate: float | None = None
+    captures: Sequence[int] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Samples with no gap or retune among them. The fields after `read` are those of its first Frame."""
+    """Samples with no gap, retune or turn among them.
+
+    The fields after `read` are those of its first Frame, but for `began`: the Unix time of its first sample, if known.
+    """
 
     length: int
     read: Reader
@@ -48,14 +53,17 @@ class Stretch:
     start: int = 0
     lost: int = 0
     warnings: tuple[str, ...] = ()
+    attitude: tuple[float | None, ...] = (None, None, None)
+    began: float | None = None
 
     def frame(self, samples: np.ndarray, first: int) -> Frame:
         lost, warnings = (0, ()) if first else (self.lost, self.warnings)
-        return Frame(samples, self.sample_rate, self.frequency, self.array, self.start + first, None, lost, warnings)
+        start = self.start + first
+        return Frame(samples, self.sample_rate, self.frequency, self.array, start, None, lost, warnings, self.attitude)
 
     @property
     def tuning(self) -> tuple[object, ...]:
-        return self.frequency, self.sample_rate, self.array and self.array.fingerprint
+        return self.frequency, self.sample_rate, self.array and self.array.fingerprint, self.attitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +78,7 @@ class Recording:
         frame_length: Samples per frame as recorded, if the file tells.
         covariance: (M, M), if the file holds that in place of samples.
         provenance: What was done to the samples before they were stored, as far as the file tells.
+        calibration_captures: The SigMF captures that were left out because they hold a calibration signal.
     """
 
     channels: int
@@ -80,6 +89,7 @@ class Recording:
     frame_length: int | None = None
     covariance: np.ndarray | None = field(default=None, repr=False)
     provenance: Provenance = field(default_factory=Provenance)
+    calibration_captures: tuple[int, ...] = ()
 
     @property
     def length(self) -> int:
@@ -99,6 +109,9 @@ class Recording:
     def array(self) -> Array | None:
         """The geometry at the start, if the file carries it."""
         return self.stretches[0].array
+
+    def remarked(self, *warnings: str, notes: Iterable[str] = ()) -> "Recording":
+        return replace(self, warnings=(*warnings, *self.warnings), notes=(*self.notes, *notes))
 
     def frames(self, size: int | None = None) -> Iterator[Frame]:
         """Frames of `size` samples, or by default one for each stretch between gaps and retunes.
@@ -202,7 +215,19 @@ def check_channel_limit(channels: int, path: Path) -> None:
 
 
 def cut_off(path: Path, length: int) -> str:
-    return f"{path} is cut off. Its first {length} whole samples per channel are used."
+    return Notice("cut-off", f"{path} is cut off. Its first {length} whole samples per channel are used.")
+
+
+def on_the_clock(stretches: Iterable[Stretch], tolerance: float) -> Iterator[Stretch]:
+    """The stretches, moved later wherever their time stamps show a gap of more than `tolerance` seconds."""
+    shift = 0
+    epochs: dict[float, float] = {}  # the time of sample 0, at each rate
+    for stretch in stretches:
+        if stretch.began is not None and (rate := stretch.sample_rate):
+            elapsed = (stretch.start + shift) / rate
+            late = stretch.began - epochs.setdefault(rate, stretch.began - elapsed) - elapsed
+            shift += round(late * rate) if late > tolerance + 1 / rate else 0
+        yield replace(stretch, start=stretch.start + shift)
 
 
 def joined(stretches: Iterable[Stretch]) -> tuple[Stretch, ...]:
@@ -249,9 +274,15 @@ def side_by_side(parts: Sequence[Recording]) -> Recording:
     warnings = tuple(chain.from_iterable(part.warnings for part in parts))
     shortest = min(parts, key=lambda part: part.length)
     if any(part.length > shortest.length for part in parts):
-        warnings += (f"{shortest.files[0]} is shorter than the others. The first {shortest.length} samples are used.",)
+        warnings += (
+            Notice(
+                "cut-off",
+                f"{shortest.files[0]} is shorter than the others. The first {shortest.length} samples are used.",
+            ),
+        )
     files = tuple(chain.from_iterable(part.files for part in parts))
-    return Recording(channels, files, stretches, warnings, frame_length=first.frame_length)
+    notes = tuple(dict.fromkeys(chain.from_iterable(part.notes for part in parts)))
+    return Recording(channels, files, stretches, warnings, notes, first.frame_length)
 
 
 def _stacked(group: Sequence[Stretch]) -> Stretch:

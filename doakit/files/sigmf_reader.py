@@ -6,7 +6,7 @@ The sigmf package maps whole files, refuses those that are cut off, and does not
 import hashlib
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from itertools import chain, repeat
 from pathlib import Path
@@ -19,9 +19,11 @@ from doakit.errors import InputError
 from doakit.files.archives import Member, Members, archive_members, folder_members
 from doakit.files.binary import SampleType, interleaved
 from doakit.files.provenance import Provenance, Recorded
-from doakit.files.recording import Hints, Reader, Recording, Stretch, check_channel_limit, cut_off, joined, side_by_side
+from doakit.files.recording import Hints, Reader, Recording, Stretch, check_channel_limit, cut_off, side_by_side
+from doakit.files.sigmf_captures import attitude_of, by_captures, time_of
 from doakit.files.text import check_format
 from doakit.files.units import parse_frequency
+from doakit.notices import Notice
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -31,11 +33,13 @@ _MOST_BYTES_HASHED = 64 * 2**20
 
 @dataclass(frozen=True, eq=False)
 class _Stream:
-    """One metadata file's channels, their place in the array, and the points listed by each stretch's start."""
+    """One file's channels, their place in the array, its metadata, and the points and capture at each start."""
 
     recording: Recording
     index: int | None
+    document: dict[str, Any]
     points: dict[int, list[Any]]
+    captures: dict[int, dict[str, Any]]
 
 
 def open_sigmf(paths: list[Path], hints: Hints) -> Recording:
@@ -46,9 +50,10 @@ def open_sigmf(paths: list[Path], hints: Hints) -> Recording:
             return side_by_side([open_sigmf([path], hints) for path in paths])
         members, names = archive_members(path)
         collections = [name for name in names if name.endswith(COLLECTION)]
-        names = collections[:1] or [name for name in names if name.endswith(META)]
-        if not names or (len(names) > 1 and not collections):
-            raise InputError(f"{path} holds {len(names)} recordings and no collection. Unpack it and name the files.")
+        names = collections or [name for name in names if name.endswith(META)]
+        if len(names) != 1:
+            held = "collections" if collections else "recordings and no collection"
+            raise InputError(f"{path} holds {len(names)} {held}. Unpack it and name the files.")
     else:
         members = folder_members
         names = list(dict.fromkeys(str(path.with_suffix(META) if path.suffix == DATA else path) for path in paths))
@@ -59,11 +64,20 @@ def open_sigmf(paths: list[Path], hints: Hints) -> Recording:
         with _metadata(listing):
             collection, files = listing.json()["collection"], (listing.path,)
             streams = [entry["name"] if isinstance(entry, dict) else entry[0] for entry in collection["core:streams"]]
-            names = [str(Path(names[0]).parent / (stream.removesuffix(META) + META)) for stream in streams]
+            names = [_stream_name(members, Path(names[0]).parent, stream.removesuffix(META)) for stream in streams]
         if not names:
             raise InputError(f"{listing.name} lists no recordings. Name them under core:streams.")
-    recording = _together([_stream(members, name) for name in names], collection, path, hints.frequency)
+    recording = _together([_stream(members, name) for name in names], collection, path, hints)
     return replace(recording, files=tuple(dict.fromkeys((path, *files, *recording.files))))
+
+
+def _stream_name(members: Members, folder: Path, stream: str) -> str:
+    """A collection's recording lies beside it, or in a folder of its own name."""
+    nested = str(folder / stream / (Path(stream).name + META))
+    with suppress(InputError):
+        members(nested)
+        return nested
+    return str(folder / (stream + META))
 
 
 @contextmanager
@@ -100,7 +114,7 @@ def _stream(members: Members, name: str) -> _Stream:
         step, rate = kind.size * channels, _hertz(top, "core:sample_rate")
         end = data.offset + data.size - _whole(top, "core:trailing_bytes")
         offset, start, frequency, points, array = data.offset, 0, None, _points(top), None
-        stretches, listed, cut = [], {}, False
+        stretches, listed, by_start, cut, attitude = [], {}, {}, False, attitude_of(top)
         for capture, first, following in zip(captures, firsts, [*firsts[1:], math.inf], strict=True):
             offset += _whole(capture, "core:header_bytes")
             length = int(max(0, min(following - first, (end - offset) // step)))
@@ -110,8 +124,10 @@ def _stream(members: Members, name: str) -> _Stream:
             if "doakit:wavelengths" in capture:
                 array = Array(capture["doakit:wavelengths"])
             read = _turned(interleaved(data.path, offset, kind, channels), capture.get("spatial:phase_offset"))
-            lost, listed[start] = _whole(capture, "doakit:lost"), points
-            stretches.append(Stretch(length, _keeping(read, data), rate, frequency, array, start, lost))
+            lost, listed[start], by_start[start] = _whole(capture, "doakit:lost"), points, capture
+            attitude = attitude_of(capture, attitude)
+            stretch = Stretch(length, _keeping(read, data), rate, frequency, array, start, lost)
+            stretches.append(replace(stretch, attitude=attitude, began=time_of(capture)))
             offset, start = offset + length * step, start + length
         total = sum(stretch.length for stretch in stretches)
         cut |= offset < end or total < max(firsts[-1], _whole(top, "doakit:length"))
@@ -128,10 +144,10 @@ def _stream(members: Members, name: str) -> _Stream:
         index = _whole(top, "spatial:channel_index") if "spatial:channel_index" in top else None
     filled = tuple(stretch for stretch in stretches if stretch.length)
     recording = Recording(channels, (meta.path, data.path), filled, warnings, (), frame_length, provenance=provenance)
-    return _Stream(recording, index, listed)
+    return _Stream(recording, index, document, listed, by_start)
 
 
-def _together(streams: list[_Stream], collection: Mapping[str, Any], path: Path, carrier: float | None) -> Recording:
+def _together(streams: list[_Stream], collection: Mapping[str, Any], path: Path, hints: Hints) -> Recording:
     """The streams as one recording, each stretch with the array at its own frequency."""
     if len({stream.index for stream in streams} - {None}) == len(streams):
         streams = sorted(streams, key=lambda stream: stream.index or 0)
@@ -144,17 +160,20 @@ def _together(streams: list[_Stream], collection: Mapping[str, Any], path: Path,
             own = [point for points in listed for point in points]  # each stream may list only its own elements
             choices = [points for points in (*listed, own, _points(collection)) if points]
             points = next((points for points in choices if len(points) == recording.channels), None)
-        array, frequency = stretch.array, carrier or stretch.frequency
+        array, frequency = stretch.array, hints.frequency or stretch.frequency
         if points and frequency and None not in points:
             try:
                 array = Array.from_metres(points, frequency)
             except InputError as error:
-                warnings[f"The geometry in {path} is not used. {error}"] = None
+                warnings[Notice("ignored", f"The geometry in {path} is not used. {error}")] = None
         elif choices:
             reason = "needs --frequency to go with it" if points and None not in points else "is incomplete"
-            warnings[f"The geometry in {path} {reason}, so it is not used."] = None
-        stretches.append(replace(stretch, array=array))
-    return replace(recording, stretches=joined(stretches), warnings=tuple(warnings))
+            warnings[Notice("ignored", f"The geometry in {path} {reason}, so it is not used.")] = None
+        stretches.append(replace(stretch, array=array, sample_rate=hints.sample_rate or stretch.sample_rate))
+    captures = [[stream.captures[stretch.start] for stream in streams] for stretch in stretches]
+    recording = replace(recording, stretches=tuple(stretches), warnings=tuple(warnings))
+    with _metadata(path):
+        return by_captures(recording, captures, [stream.document for stream in streams], hints.captures)
 
 
 def _whole(section: Mapping[str, Any], key: str, default: int = 0) -> int:
@@ -195,5 +214,5 @@ def _keeping(read: Reader, member: Member) -> Reader:
 
 def _hash_warnings(data: Member, stated: str | None) -> tuple[str, ...]:
     if stated and data.size <= _MOST_BYTES_HASHED and hashlib.sha512(data.content()).hexdigest() != stated.lower():
-        return (f"{data.name} does not match its checksum: it is cut off or has been changed.",)
+        return (Notice("damaged", f"{data.name} does not match its checksum: it is cut off or has been changed."),)
     return ()

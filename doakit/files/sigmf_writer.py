@@ -30,9 +30,9 @@ def sigmf_paths(path: str | Path) -> tuple[Path, Path]:
 class SigmfWriter:
     """Appends frames to NAME.sigmf-data as interleaved cf32, and describes them in NAME.sigmf-meta.
 
-    Geometry, retunes, gaps, the `provenance` and one warning of each kind are kept. The files appear with the first
-    frame, and after each `write` they are a whole recording, so killing the program loses nothing. Use it as a
-    context manager.
+    Geometry, retunes, turns, gaps, the `provenance` and one warning of each kind are kept. The files appear with the
+    first frame, and after each `write` they are a whole recording, so killing the program or filling the disk loses
+    nothing that was written. Use it as a context manager.
 
     Attributes:
         path: The metadata file.
@@ -65,9 +65,8 @@ class SigmfWriter:
             self._describe(frame)
             self._keep_warnings(frame)
             data = np.ascontiguousarray(samples.T, "<c8" if samples.dtype.kind == "c" else "<f4")
-            rest = data.reshape(-1).view(np.uint8).data
-            while rest and self._data:
-                rest = rest[self._data.write(rest) :]
+            if self._data:
+                _write_all(self._data, data.reshape(-1).view(np.uint8).data)
         except OSError as error:
             raise InputError(
                 f"Cannot write {self._data_path}: {error.strerror or error}. It keeps its first {self.length} samples."
@@ -102,23 +101,36 @@ class SigmfWriter:
             raise InputError(f"{self.path} has been closed. Write inside the `with` block.")
         # Frames that do not count their samples all start at 0.
         start = int(frame.start) or self._next_start + int(frame.lost) * frame.length
-        tuning = _tuning(frame)
+        tuning = _tuning(frame) | _attitude(frame)
         if self._data is not None and (tuning, start, frame.lost) == (self._tuning, self._next_start, 0):
             return
-        self._captures.append(
-            {"core:sample_start": self.length, "core:global_index": start, **tuning, **_timing(frame)}
-        )
-        self._tuning, self._next_start = tuning, start
+        capture = {"core:sample_start": self.length, "core:global_index": start, **tuning, **_timing(frame)}
         if self._data is None:
             self._global = {key: value for key, value in layout.items() if value} | _identity(frame)
             self._global |= self._provenance.to_sigmf()
-            self._data = self._data_path.open("wb", buffering=0)
+            self._captures = [capture]
             self._write_metadata()
+            self._data = self._data_path.open("wb", buffering=0)
         else:
-            # One small write in place of the ending keeps the file whole, and costs the same after any number of gaps.
-            with self.path.open("r+b", buffering=0) as meta:
-                meta.seek(-len(_ENDING), os.SEEK_END)
-                meta.write(f",\n{json.dumps(self._captures[-1])}{_ENDING}".encode())
+            self._append(capture)
+        self._tuning, self._next_start = tuning, start
+
+    def _append(self, capture: dict[str, Any]) -> None:
+        """Write a capture in place of the file's ending, which costs the same after any number of gaps.
+
+        The file first grows by spaces, which JSON allows, so that a full disk strikes while it is still whole.
+        """
+        entry = f",\n{json.dumps(capture)}".encode()
+        with self.path.open("r+b", buffering=0) as meta:
+            size = meta.seek(0, os.SEEK_END)
+            try:
+                _write_all(meta, b" " * len(entry))
+            except OSError:
+                meta.truncate(size)
+                raise
+            meta.seek(size - len(_ENDING))
+            _write_all(meta, entry + _ENDING.encode())
+        self._captures.append(capture)
 
     def _keep_warnings(self, frame: Frame) -> None:
         for warning in frame.warnings:
@@ -133,6 +145,12 @@ class SigmfWriter:
         captures = ",\n".join(map(json.dumps, self._captures))
         opening = f'{{"global": {json.dumps(self._global, indent=2)},\n"annotations": [],\n"captures": [\n'
         write_text(self.path, opening + captures + _ENDING)
+
+
+def _write_all(file: FileIO, data: bytes | memoryview) -> None:
+    """On a full disk a write first falls short, and only the next one fails."""
+    while data:
+        data = data[file.write(data) :]
 
 
 def _identity(frame: Frame) -> dict[str, Any]:
@@ -162,6 +180,13 @@ def _tuning(frame: Frame) -> dict[str, Any]:
         return {"doakit:wavelengths": array.positions.tolist()}
     metres = (array if array.frequency else array.at_frequency(frequency)).metres
     return tuning | {"spatial:element_geometry": [{"point": point} for point in metres.tolist()]}
+
+
+def _attitude(frame: Frame) -> dict[str, Any]:
+    heading, tilt, roll = frame.attitude
+    bearing = None if tilt is None else {"elevation": tilt} | ({} if heading is None else {"azimuth": heading})
+    fields = {"azimuth": heading, "bearing": bearing, "rotation": roll}
+    return {f"spatial:aperture_{name}": value for name, value in fields.items() if value is not None}
 
 
 def _timing(frame: Frame) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,15 @@ def read_text(path: str | Path, *, legacy: bool = True) -> str:
     with reading(path):
         check_text_size(Path(path).stat().st_size, path)
         return decode(Path(path).read_bytes(), path, legacy=legacy)
+
+
+def text_pieces(path: Path, size: int) -> Iterator[str]:
+    """The text of `read_text` in pieces of whole lines, each of about `size` characters or of one longer line."""
+    with reading(path), path.open("rb") as file:
+        check_text_size(path.stat().st_size, path)
+        source = file if _encoding(file.peek(400)) == "utf-8" else BytesIO(read_text(path).encode())
+        while piece := source.read(size) + source.readline():
+            yield decode(piece, path)
 
 
 def check_text_size(size: int, path: str | Path) -> None:

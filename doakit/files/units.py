@@ -19,6 +19,7 @@ LENGTHS: dict[str, float | None] = {
     **dict.fromkeys(("mm", "millimetre", "millimetres", "millimeter", "millimeters"), 0.001),
     **dict.fromkeys(("in", "inch", "inches"), 0.0254),
     **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
+    **dict.fromkeys(("um", "μm"), 1e-6),
     "km": 1000.0,
 }
 

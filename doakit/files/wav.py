@@ -1,11 +1,13 @@
 """WAV files whose tracks are I/Q pairs. SciPy's reader cannot read in blocks what is cut off or of 24 bits."""
 
+import re
 import struct
 from pathlib import Path
 
 from doakit.errors import InputError
 from doakit.files.binary import SampleType, file_size, interleaved, read_bytes
 from doakit.files.recording import ChannelCountError, Hints, Recording, Stretch, check_channel_limit, cut_off
+from doakit.notices import Notice
 
 _CODES = {(1, 1): "<u1", (1, 2): "<i2", (1, 3): "<i3", (1, 4): "<i4", (3, 4): "<f4", (3, 8): "<f8"}
 _EXTENSIBLE = 0xFFFE
@@ -25,12 +27,28 @@ def open_wav(path: Path, hints: Hints) -> Recording:
         raise ChannelCountError(f"{path} has {tracks} tracks. A channel is two tracks, I then Q, so give {wanted}.")
     check_channel_limit(tracks // 2, path)
     present = file_size(path) - offset
-    length = min(present, declared or present) // step
+    stale = 0 < declared <= present - step and not _is_chunk(path, offset + declared + declared % 2)
+    length = (present if stale else min(present, declared or present)) // step
     # SDR#, HDSDR and SDRuno put the centre frequency after two time stamps.
     frequency = float(int.from_bytes(chunks.get(b"auxi", b"")[32:36], "little")) if _binary_auxi(chunks) else 0.0
     read = interleaved(path, offset, SampleType(code), tracks // 2)
     warnings = (cut_off(path, length),) if present < declared or (not declared and present % step) else ()
+    if stale:
+        warnings = (
+            Notice(
+                "damaged",
+                f"The header of {path} counts {declared // step} samples, but {length} are there. All are used.",
+            ),
+        )
     return Recording(tracks // 2, (path,), (Stretch(length, read, float(rate) or None, frequency or None),), warnings)
+
+
+def _is_chunk(path: Path, offset: int) -> bool:
+    """Whether a chunk or an ID3 tag begins here. If not, the recorder was stopped before it updated the header."""
+    left = file_size(path) - offset
+    opening = read_bytes(path, offset, min(8, left)).tobytes()
+    named = re.fullmatch(rb"[\w ]{4}", opening[:4]) and int.from_bytes(opening[4:], "little") <= left
+    return bool(named or opening.startswith((b"ID3", b"TAG")))
 
 
 def _binary_auxi(chunks: dict[bytes, bytes]) -> bool:

@@ -17,7 +17,7 @@ from doakit.signals.band import Band
 from doakit.signals.calibration import Calibration
 
 MAX_FRAME = 2**24  # of a radio; a recording is pooled in parts
-FILE_KEYS = ("variables", "raw", "layout", "pairs", "snapshots")
+FILE_KEYS = ("variables", "raw", "layout", "pairs", "snapshots", "captures")
 
 Hertz = Annotated[Frequency, Field(gt=0)]
 Seconds = Annotated[float, Field(ge=0)]
@@ -73,6 +73,7 @@ class Rig(Settings):
     layout: str | None = None
     pairs: str | None = None
     snapshots: Annotated[int, Field(ge=1)] | None = None
+    captures: list[int] | None = None
 
     @field_validator("address")
     @classmethod

@@ -40,7 +40,8 @@ class Source:
         self._capture = Capture(rig, notify)
         link = self._capture.link
         self.notes, self.recording, self.warnings, self.waits = link.notes, link.recording, link.warnings, link.waits
-        self._framer, self._cut = Framer(), deque[Frame]()
+        self._framer = Framer(link.recording.stretches[0].start if link.recording else 0)
+        self._cut = deque[Frame]()
         frames = self._on_demand(framed=True) if link.waits else self._captured()
         self._frames = frames if link.recording is None else without_nan(frames)
 

@@ -16,11 +16,11 @@ GAP = Notice("gap", "Samples are missing from the stream. They are counted as lo
 class Framer:
     """Numbers the samples without ever going back, and counts what is missing in frames, rounded up."""
 
-    def __init__(self) -> None:
+    def __init__(self, start: int = 0) -> None:
         self._parts: list[Frame] = []
         self._gathered = 0
         self._last: Frame | None = None
-        self._end = 0  # position after the last block
+        self._end = start  # position after the last block
         self._shift = 0  # from the source's positions to ours
         self._missing = 0
         self._break: tuple[float, bool] | None = None
@@ -44,7 +44,8 @@ class Framer:
             used += count
             start, lost = self._end - block.length + used - size, -(-self._missing // size)
             at = ended - (block.length - used) / block.sample_rate if block.time and block.sample_rate else ended
-            frames.append(Frame(samples, block.sample_rate, block.frequency, block.array, start, at, lost, warnings))
+            tuning = block.sample_rate, block.frequency, block.array
+            frames.append(Frame(samples, *tuning, start, at, lost, warnings, block.attitude))
             self._parts, self._gathered, self._missing = [], 0, 0
         if used < block.length:
             self._parts.append(Frame(block.samples[:, used:], warnings=block.warnings))
@@ -75,7 +76,7 @@ class Part(NamedTuple):
 
 
 def by_tuning(blocks: Iterable[Frame]) -> Iterator[Part]:
-    """All blocks of one frequency, rate and array make a whole."""
+    """All blocks of one frequency, rate, array and attitude make a whole."""
     tunings: dict[object, None] = {}
     for block in blocks:
         tunings[block.tuning] = None

@@ -8,7 +8,7 @@ import numpy as np
 from doakit.array import Array
 from doakit.errors import InputError
 from doakit.files.designs import read_design
-from doakit.files.tables import read_weights
+from doakit.files.tables import file_and_options, read_weights
 from doakit.pattern import as_weights
 
 _FORMS = "uniform, chebyshev:30, taylor:30, taylor:30:5, a table of weights, a design file or a list"
@@ -25,7 +25,7 @@ def load_weights(spec: Any, array: Array) -> np.ndarray:
         taper = _taper(spec, len(array))
         return as_weights(array, taper if array.offsets is None else taper[np.argsort(np.argsort(array.offsets))])
     if isinstance(spec, str | Path):
-        if not Path(spec).is_file():
+        if not file_and_options(spec)[0].is_file():
             raise InputError(f"The weights {str(spec)!r} are neither a known taper nor a file. Give {_FORMS}.")
         return as_weights(array, read_design(spec)[1] if Path(spec).suffix.lower() == ".json" else read_weights(spec))
     if isinstance(spec, list | tuple):

@@ -3,7 +3,9 @@
 Each file is written to the temporary folder, read at a quarter of its size and in full, and deleted.
 """
 
+import io
 import json
+import math
 import os
 import subprocess
 import sys
@@ -20,6 +22,7 @@ from doakit.files import write_recording
 
 CHANNELS, AZIMUTH, BLOCK = 4, 20.0, 62_500
 GIGABYTES, MOST_MEGABYTES, MOST_START_SECONDS = 4, 400, 2.0
+TABLE_BYTES, MOST_TABLE_OVER_START = 59e6, 5.0  # so 10 s where start-up is at its limit
 FRAMINGS = {"whole file": [], "--frame 4096": ["--frame", "4096"], "--frame 15625000": ["--frame", "15625000"]}
 
 
@@ -51,6 +54,15 @@ def write_npy(folder: Path, size: float) -> Path:
     return folder / "x.npy"
 
 
+def write_table(folder: Path, size: float) -> Path:
+    rows = io.StringIO()
+    np.savetxt(rows, block().T.copy().view(np.float32), "%.6f", ",")
+    with (folder / "x.csv").open("w") as file:
+        print(*(f"ch{channel}_{part}" for channel in range(CHANNELS) for part in ("re", "im")), sep=",", file=file)
+        file.writelines([rows.getvalue()] * math.ceil(size / rows.tell()))
+    return folder / "x.csv"
+
+
 class Cost(NamedTuple):
     seconds: float
     processor: float
@@ -76,7 +88,8 @@ def main() -> bool:
         small = write_npy(Path(folder), 2e6)
         estimate(small, [])  # fills Numba's cache
         start = Cost(*np.median([estimate(small, []) for _ in range(5)], axis=0))
-    rows, peak = [], 0.0
+        table = estimate(write_table(Path(folder), TABLE_BYTES), [])
+    rows, peak = [], table.megabytes
     for name, write in {"SigMF cf32": write_sigmf, "raw ci16": write_raw, ".npy complex64": write_npy}.items():
         runs = []
         for size in (GIGABYTES / 4, GIGABYTES):
@@ -92,7 +105,12 @@ def main() -> bool:
     print_table(header, rows, f"doakit estimate on {GIGABYTES:g} GB of {CHANNELS} channels")
     print(f"Most memory: {peak:.0f} MB (limit {MOST_MEGABYTES}).")
     print(f"A 2 MB file, from start to answer: {start.seconds:.2f} s (limit {MOST_START_SECONDS:g}).")
-    return peak < MOST_MEGABYTES and start.seconds < MOST_START_SECONDS
+    slower = table.processor / start.processor
+    print(
+        f"A table of {TABLE_BYTES / 1e6:g} MB: {table.megabytes:.0f} MB, {table.seconds:.1f} s, "
+        f"{slower:.1f} times the small file's processor time (limit {MOST_TABLE_OVER_START:g})."
+    )
+    return peak < MOST_MEGABYTES and start.seconds < MOST_START_SECONDS and slower < MOST_TABLE_OVER_START
 
 
 if __name__ == "__main__":

@@ -70,7 +70,7 @@ def test_raw_files_that_leave_a_doubt_name_the_option(saved, samples):
 
 def test_a_cut_off_file_yields_its_whole_frames_and_a_warning(saved, samples):
     recording = open_recording(saved(parts(samples).tobytes()[:-5], "a.cf32"), channels=3)
-    assert "cut off" in recording.warnings[0]
+    assert recording.warnings[0].kind == "cut-off"
     frames = list(recording.frames(10))
     assert [frame.start for frame in frames] == [0, 10, 20]
     assert np.array_equal(np.hstack([frame.samples for frame in frames]), samples[:, :30])
@@ -174,3 +174,11 @@ def test_a_damaged_file_opens_or_gives_our_own_error(tmp_path, samples, name, wh
         assert name in str(error) or "usable" in str(error)  # noqa: PT017
     else:
         assert {frame.channels for frame in frames} == {3}
+
+
+def test_a_chunk_after_the_samples_is_not_taken_for_more_of_them(tmp_path, samples):
+    path = tmp_path / "a.wav"
+    wavfile.write(path, 48000, parts(samples))
+    path.write_bytes(path.read_bytes() + b"LIST" + struct.pack("<I", 100) + bytes(100))
+    recording = open_recording(path)
+    assert (recording.length, recording.warnings) == (40, ())

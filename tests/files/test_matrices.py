@@ -204,3 +204,42 @@ def test_a_hermitian_matrix_is_a_covariance(container, samples):
 def test_frames_written_as_npy_are_one_matrix_to_numpy(tmp_path, samples):
     path = write_recording(tmp_path / "a.npy", (Frame(part) for part in np.hsplit(samples, 4)))
     assert np.array_equal(np.load(path), samples)
+
+
+@pytest.mark.parametrize("names", [("rx_I", "rx_Q"), ("Idata", "Qdata"), ("xr", "xi"), ("sig_real", "sig_imag")])
+def test_parts_are_joined_whatever_else_their_names_hold(container, samples, whole, names):
+    path = container(**dict(zip(names, (samples.real, samples.imag), strict=True)), a=samples[:, :1], fs=1e6)
+    assert np.array_equal(whole(path, channels=3), samples)
+    assert np.array_equal(whole(path, channels=3, variables=names[::-1]), samples)
+    assert open_recording(path, channels=3).notes[1] == "Ignored variables a, fs."
+
+
+@pytest.mark.parametrize("steering", [1, 5])
+def test_a_small_complex_variable_is_not_preferred_to_large_real_ones(container, samples, steering):
+    with pytest.raises(InputError, match="--variable"):
+        open_recording(container(one=samples.real, two=samples.imag, a=samples[:, :steering]), channels=3)
+
+
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_pairs_may_have_an_axis_of_their_own(npy, samples, whole, axis):
+    path = npy(np.stack([samples.real, samples.imag], axis))
+    assert np.array_equal(whole(path, channels=3, pairs="re-im"), samples)
+
+
+def test_records_are_read_by_the_names_of_their_fields(tmp_path, samples, whole):
+    np.save(tmp_path / "a.npy", np.rec.fromarrays([samples.imag, samples.real], names="q,i"))
+    assert np.array_equal(whole(tmp_path / "a.npy", channels=3), samples)
+
+
+def test_plain_hdf5_keeps_its_axes(tmp_path, samples, whole):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["run/iq"] = samples[:, :3]
+    assert np.array_equal(whole(tmp_path / "a.h5", layout="rows"), samples[:, :3])
+
+
+def test_octave_text_under_the_name_of_a_mat(saved, samples, whole):
+    numbers = "".join(f" ({z.real},{z.imag})\n" for z in samples.ravel(order="F").tolist())
+    text = "# name: fs\n# type: scalar\n1000000\n\n\n# name: x\n# type: complex matrix\n# ndims: 3\n 3 40 1\n" + numbers
+    assert np.array_equal(whole(saved(text, "a.mat"), channels=3), samples)
+    with pytest.raises(InputError, match="x is damaged or cut off"):
+        open_recording(saved(text[:-60], "a.mat"), channels=3)

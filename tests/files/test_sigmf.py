@@ -200,3 +200,78 @@ def test_a_failed_write_leaves_the_earlier_recording(tmp_path, samples, name):
     with pytest.raises(InputError):
         write_recording(tmp_path / name, [Frame(2 * samples), Frame(samples[:2])])
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.fixture
+def captured(saved, samples):
+    """Open a recording at 1 kS/s whose captures hold 10 samples each."""
+
+    def open_with(*captures, **top):
+        saved(samples.T.tobytes(), "a.sigmf-data")
+        top = {"core:datatype": "cf32_le", "core:num_channels": 3, "core:sample_rate": 1000} | top
+        captures = [{"core:sample_start": 10 * n} | capture for n, capture in enumerate(captures)]
+        return open_recording(saved(json.dumps({"global": top, "captures": captures}), "a.sigmf-meta"))
+
+    return open_with
+
+
+def at(seconds, **more):
+    return {"core:datetime": f"2026-01-01T00:00:{seconds:07.4f}Z"} | more
+
+
+@pytest.mark.parametrize(
+    ("captures", "starts"),
+    [
+        ([at(0), at(0.0104), at(0.0197)], [0]),
+        ([at(0), at(5), {}, at(7)], [0, 5000, 7000]),
+        ([at(0), at(0.5, **{"core:global_index": 20})], [0, 20]),
+        ([at(0), at(30, **{"core:global_index": 10})], [0, 30000]),
+    ],
+)
+def test_time_stamps_show_gaps_but_their_jitter_does_not(captured, captures, starts):
+    assert [frame.start for frame in captured(*captures).frames()] == starts
+
+
+def test_fields_that_are_not_used_are_named(captured):
+    recording = captured({"core:datetime": "noon", "radio:inverted": True}, **{"antenna:gain": 3, "core:author": "A"})
+    assert recording.notes == ("Ignored in the metadata: antenna:gain, radio:inverted, core:datetime.",)
+
+
+def test_a_calibration_signal_is_left_out_unless_there_is_nothing_else(captured):
+    marked = {"spatial:calibration": {"caltype": "tone"}}
+    assert [(frame.start, frame.length) for frame in captured({}, marked, {}).frames()] == [(0, 10), (20, 20)]
+    only = captured(marked)
+    assert (only.length, "calibration signal" in only.warnings[0]) == (40, True)
+
+
+def test_a_tilt_parts_captures_as_a_turn_does(captured):
+    bearings = [{"spatial:aperture_bearing": {"azimuth": 90, "elevation": tilt}} for tilt in (0, 0, 10)]
+    assert [frame.start for frame in captured(*bearings).frames()] == [0, 20]
+
+
+FULL_DISK = """
+import json, resource, signal, sys, numpy, doakit
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+kept = {}
+for room in range(700, 1300, 25):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
+    writer = doakit.files.SigmfWriter(f"{sys.argv[1]}/{room}")
+    try:
+        for start in range(0, 1000, 2):
+            writer.write(doakit.Frame(numpy.ones((2, 1), complex), 1e6, 433e6, start=start))
+    except doakit.DoakitError:
+        kept[room] = writer.length
+        if room % 2:
+            writer.close()
+print(json.dumps(kept))
+"""
+
+
+def test_a_full_disk_leaves_whole_metadata_at_any_fill_level(tmp_path, root):
+    """A limit on the size of files makes writes fall short just as a full disk does."""
+    run = subprocess.run([sys.executable, "-c", FULL_DISK, tmp_path], cwd=root, capture_output=True, check=True)
+    kept = json.loads(run.stdout)
+    assert len(kept) == 24
+    for room, length in kept.items():
+        recording = open_recording(tmp_path / room)
+        assert (recording.length, recording.warnings) == (length, ())

@@ -109,7 +109,7 @@ def test_positions_without_a_unit_are_wavelengths_unless_told(saved):
         ("x,y\n0 mm,0\n80 mm,1\n", "line 2.*heading"),
         ("n/a,0\n0.5,0.5\n1.5,2\n", "line 1"),
         ("1,0.5\n2,1.0\n3,1.5\n", "header row"),
-        ("lat,lon\n52.1,6.2\n52.2,6.3\n", "x, y and z"),
+        ("radius,bearing\n1,0\n1,120\n", "x, y and z"),
         ("x_m,y_m\n0,0\n1,1\n", "needs the carrier"),
     ],
 )
@@ -162,6 +162,50 @@ def test_a_cut_off_table_keeps_its_whole_rows(saved, last):
     recording = open_recording(saved(f"1+1i,2+2i\n3+3i,4+4i\n5+5i,6+6i\n{last}"), channels=2)
     assert recording.length == 3
     assert "cut off" in recording.warnings[0]
+
+
+LONG_FORMS = {
+    "complex": ("", lambda row, n: ",".join(f"{z.real:g}{z.imag:+g}i" for z in row)),
+    "spaced": (
+        "% made today\n",
+        lambda row, n: "  ".join(f"{z.real:g} + {z.imag:g}i".replace("+ -", "- ") for z in row),
+    ),
+    "stamped": (
+        "time;re0;im0;re1;im1\n",
+        lambda row, n: ";".join([f"12:00:{n}", *(f"{part:.3f}".replace(".", ",") for part in row.view(float))]),
+    ),
+    "quoted": (
+        "n,re0,im0,re1,im1\n",
+        lambda row, n: f"{n}," + ",".join(f'"{p:.4f}"'.replace(".", ",") for p in row.view(float)),
+    ),
+}
+
+
+@pytest.fixture
+def long_samples(monkeypatch):
+    """(300, 2), for a reader that takes a few lines at a time."""
+    monkeypatch.setattr("doakit.files.long_tables._PIECE", 300)
+    return np.random.default_rng(0).integers(-7, 8, (300, 4)).astype(float).view(complex) / 8
+
+
+@pytest.mark.parametrize(("header", "line"), LONG_FORMS.values(), ids=LONG_FORMS)
+def test_a_long_table_is_read_in_pieces_as_a_short_one_is(saved, long_samples, whole, header, line):
+    lines = [line(row, n) for n, row in enumerate(long_samples)]
+    lines[150:151] = ["# gain 20", "", lines[150] + " # overflow"]
+    path = saved(header + "\n".join(lines))
+    assert np.array_equal(whole(path, channels=2), long_samples.T)
+    assert f"line {151 + header.count(chr(10))}." in open_recording(path, channels=2).notes[0]
+    cut = open_recording(saved(header + "\n".join(lines)[: -len(lines[-1]) // 2]), channels=2)
+    assert (cut.length, "cut off" in cut.warnings[0]) == (299, True)
+    lines[200] = lines[200][:-1] + "x"
+    with pytest.raises(InputError, match=f"line {201 + header.count(chr(10))}:"):
+        whole(saved(header + "\n".join(lines)), channels=2)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_long_table_with_a_line_for_each_channel(saved, long_samples, whole, encoding):
+    text = "".join(",".join(f"{z.real:g}{z.imag:+g}i" for z in row) + "\r\n" for row in long_samples.T)
+    assert np.array_equal(whole(saved(text, encoding=encoding), channels=2), long_samples.T)
 
 
 def test_csv_keeps_text_from_becoming_a_formula(tmp_path):

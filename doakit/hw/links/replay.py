@@ -77,7 +77,8 @@ class RecordingLink(_Replay):
             channels=rig.channels, calibrate=rig.calibration is not None, conjugate=rig.conjugate
         )
         carrier = f" at {format_frequency(recording.frequency)}" if recording.frequency else ""
-        self.notes = (*recording.notes, *skipped, f"{rig.address}: {recording.channels} channels, {content}{carrier}")
+        summary = f"{rig.address}: {recording.channels} channels, {content}{carrier}{_geometry(recording, rig)}"
+        self.notes = (*recording.notes, *skipped, summary)
         self._kept = tuple(warning for warning in recording.warnings if isinstance(warning, Recorded))
         self.warnings = tuple(warning for warning in recording.warnings if warning not in self._kept)
         if rig.frequency and rig.array and rig.array.unit_assumed:
@@ -90,10 +91,19 @@ class RecordingLink(_Replay):
         return (replace(block, warnings=self._kept + block.warnings) for block in self.recording.blocks(with_nan=True))
 
 
+def _geometry(recording: Recording, rig: Rig) -> str:
+    if recording.array is None:
+        return ""
+    if rig.array is not None:
+        return "; its own positions are ignored for the given array"
+    return f"; its own {len(recording.array)} positions, aperture {recording.array.aperture:.4g} wavelengths"
+
+
 def _opened(rig: Rig) -> Recording:
     """The file has as many channels as the array has elements, unless it says otherwise and some are picked from it."""
     layout = rig.layout or ("covariance" if rig.snapshots else None)
     options: dict[str, Any] = {"variables": rig.variables, "raw": rig.raw, "layout": layout, "pairs": rig.pairs}
+    options["captures"] = rig.captures
     read = partial(
         open_recording, rig.files or rig.address, **options, frequency=rig.frequency, sample_rate=rig.sample_rate
     )
