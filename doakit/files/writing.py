@@ -10,12 +10,16 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from doakit.errors import InputError
-from doakit.files.atomic import replacing
+from doakit.files.atomic import clear_dead_drafts, draft_mark, replacing
+from doakit.files.binary import read_bytes
 from doakit.files.opening import open_recording
 from doakit.files.provenance import Provenance
 from doakit.files.recording import as_frame
 from doakit.files.sigmf_writer import SigmfWriter, sigmf_paths
 from doakit.frame import Frame
+
+# An .npy has no place for a remark, but the padding of its header is free. NumPy pads a matrix's to 128 bytes.
+_NPY_HEADER_BYTES, _SIMULATED_NPY_HEADER_BYTES = 128, 448
 
 
 def write_recording(
@@ -28,7 +32,7 @@ def write_recording(
 
     Args:
         frames: A Frame or a (channels, samples) array, or any number of them.
-        simulated: Marks SigMF as a recording that `doakit simulate` may replace.
+        simulated: Marks the recording as one that `doakit simulate` may replace.
     """
     if not isinstance(path, str | PathLike):
         raise InputError(f"Give the path first and the frames second; got {type(path).__name__} for the path.")
@@ -43,8 +47,9 @@ def write_recording(
     if first is None:
         raise InputError(f"There are no frames to write to {path}.")
     blocks = chain([first], blocks)
+    clear_dead_drafts(path.parent)
     if suffix == ".npy":
-        _write_npy(path, first, blocks)
+        _write_npy(path, first, blocks, _SIMULATED_NPY_HEADER_BYTES if simulated else _NPY_HEADER_BYTES)
     elif suffix == ".sigmf":
         _write_archive(path, blocks, simulated)
     else:
@@ -62,15 +67,17 @@ def recording_files(path: Path) -> tuple[Path, ...]:
 
 
 def may_be_simulated(path: Path) -> bool:
-    """False for SigMF that is not marked as simulated. An .npy file cannot tell."""
+    """Whether a recording is marked as simulated."""
     try:
-        return path.suffix.lower() == ".npy" or open_recording(path).provenance.simulated
+        if path.suffix.lower() == ".npy":
+            return read_bytes(path, 0, 10).tobytes() == _npy_opening(_SIMULATED_NPY_HEADER_BYTES)
+        return open_recording(path).provenance.simulated
     except InputError:
         return False
 
 
 def _write_archive(path: Path, frames: Iterator[Frame], simulated: bool) -> None:
-    with replacing(path) as draft, TemporaryDirectory(prefix=".doakit-", dir=path.parent) as folder:
+    with replacing(path) as draft, TemporaryDirectory(prefix=draft_mark(), dir=path.parent) as folder:
         write_recording(Path(folder) / f"{path.stem}.sigmf-meta", frames, simulated=simulated)
         with tarfile.open(draft, "w", format=tarfile.PAX_FORMAT) as archive:
             archive.add(folder, path.stem, recursive=False, filter=_readable)
@@ -83,17 +90,20 @@ def _readable(entry: tarfile.TarInfo) -> tarfile.TarInfo:
     return entry
 
 
-def _write_npy(path: Path, first: Frame, frames: Iterator[Frame]) -> None:
-    """In Fortran order, a (channels, samples) matrix grows at its end. NumPy leaves room in the header for that."""
-    dtype = first.samples.dtype
-    header = {"descr": np.lib.format.dtype_to_descr(dtype), "fortran_order": True, "shape": (first.channels, 0)}
+def _npy_opening(header_bytes: int) -> bytes:
+    return np.lib.format.magic(1, 0) + (header_bytes - 10).to_bytes(2, "little")
+
+
+def _write_npy(path: Path, first: Frame, frames: Iterator[Frame], header_bytes: int) -> None:
+    """In Fortran order, a (channels, samples) matrix grows at its end. The header is written last."""
+    dtype, length = first.samples.dtype, 0
     with replacing(path) as draft, draft.open("wb") as file:
-        np.lib.format.write_array_header_1_0(file, header)
-        length = 0
+        file.seek(header_bytes)
         for frame in frames:
             if (frame.channels, frame.frequency) != (first.channels, first.frequency):
                 raise InputError(f"{path} cannot hold a change of frequency or channel count. Write SigMF instead.")
             file.write(np.ascontiguousarray(frame.samples.T, dtype).data)
             length += frame.length
+        header = f"{{'descr': {dtype.str!r}, 'fortran_order': True, 'shape': {(first.channels, length)}, }}"
         file.seek(0)
-        np.lib.format.write_array_header_1_0(file, header | {"shape": (first.channels, length)})
+        file.write((_npy_opening(header_bytes) + header.encode()).ljust(header_bytes - 1) + b"\n")
