@@ -11,9 +11,21 @@ if TYPE_CHECKING:
     from doakit.notices import Notice
     from doakit.observation import Observation
     from doakit.response import Response
+    from doakit.sim import simulate
 
 __version__ = "0.1.0"
-__all__ = ["Array", "DoakitError", "Estimator", "Frame", "Notice", "Observation", "Response", "Result", "estimate"]
+__all__ = [
+    "Array",
+    "DoakitError",
+    "Estimator",
+    "Frame",
+    "Notice",
+    "Observation",
+    "Response",
+    "Result",
+    "estimate",
+    "simulate",
+]
 
 _HOMES = {
     "Array": "array",
@@ -25,6 +37,7 @@ _HOMES = {
     "Response": "response",
     "Result": "doa",
     "estimate": "doa",
+    "simulate": "sim",
 }
 _MODULES = ("coupling", "doa", "files", "hw", "pattern", "sim", "study", "synth", "view")
 

@@ -54,7 +54,13 @@ def run(
     snr = [scene.snr + source.power for source in scene.sources]
     if json:
         facts = {"path": str(output), "channels": channels, "samples": total, "sample_rate": scene.sample_rate}
-        truth = {"azimuth": first, "final_azimuth": last, "elevation": simulator.elevation, "snr": snr}
+        truth: dict[str, object] = {
+            "azimuth": first,
+            "final_azimuth": last,
+            "elevation": simulator.elevation,
+            "snr": snr,
+        }
+        truth["transmissions"] = [one._asdict() for one in simulator.transmissions(0, total)]
         print_json({**facts, "seed": scene.seed if seed is None else seed, **truth})
         return
     print(f"Wrote {channels} channels of {total:,} samples to {output}.")

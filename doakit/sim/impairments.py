@@ -8,20 +8,23 @@ from doakit.sim.scenario import Errors
 
 def draw_errors(errors: Errors, elements: int, trials: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Each channel's complex gain, (trials, M), and each element's displacement in wavelengths, (trials, M, 3)."""
+    gain, phase = (per_channel(errors, name, (trials, elements), rng) for name in ("gain", "phase"))
+    displacement = per_channel(errors, "position", (trials, elements), rng, 3)
+    return 10 ** (gain / 20) * np.exp(1j * np.radians(phase)), displacement
 
-    def draw(name: str, *axes: int) -> np.ndarray:
-        # Drawn even when unused, so that one kind of error stays the same when another is switched on.
-        setting, normal = getattr(errors, name), rng.standard_normal((trials, elements, *axes))
-        if isinstance(setting, float):
-            return setting * normal
-        if len(setting) != elements:
-            raise InputError(
-                f"errors.{name} lists {len(setting)} values, but the array has {elements} elements. "
-                "List one for each element, or give one number, a standard deviation, which suits any array."
-            )
-        return np.broadcast_to(setting, normal.shape)
 
-    return 10 ** (draw("gain") / 20) * np.exp(1j * np.radians(draw("phase"))), draw("position", 3)
+def per_channel(errors: Errors, name: str, shape: tuple[int, ...], rng: np.random.Generator, *axes: int) -> np.ndarray:
+    """One kind of error, as listed or drawn at random. The last of `shape` counts the elements."""
+    # Drawn even when unused, so that one kind of error stays the same when another is switched on.
+    setting, normal = getattr(errors, name), rng.standard_normal((*shape, *axes))
+    if isinstance(setting, float):
+        return setting * normal
+    if len(setting) != shape[-1]:
+        raise InputError(
+            f"errors.{name} lists {len(setting)} values, but the array has {shape[-1]} elements. "
+            "List one for each element, or give one number, a standard deviation, which suits any array."
+        )
+    return np.broadcast_to(setting, normal.shape)
 
 
 def digitise(samples: np.ndarray, bits: int, full_scale: float) -> None:

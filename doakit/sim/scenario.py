@@ -1,5 +1,6 @@
 """The scenario file: an array, its sources and its flaws."""
 
+from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -18,6 +19,10 @@ from doakit.sim.waveforms import NARROWEST, WAVEFORMS
 Decibels = Annotated[float, Field(ge=-200, le=200)]
 Deviation = Annotated[float, Field(ge=0, le=360)]
 PositiveFrequency = Annotated[Frequency, Field(gt=0)]
+Seconds = Annotated[float, Field(ge=0)]
+Duration = Annotated[float, Field(gt=0)]
+
+LONGEST_DELAY = 2**20  # samples
 
 
 def _known_waveform(name: str | None) -> str | None:
@@ -39,8 +44,23 @@ class Source(Settings):
     waveform: str | None = None
     offset: Frequency | None = None
     bandwidth: PositiveFrequency | None = None
+    audio: PositiveFrequency | None = None
+    start: Seconds | None = None
+    on: Duration | None = None
+    off: Seconds | None = None
+    hops: Annotated[list[Frequency], Field(min_length=1)] | None = None
+    dwell: Duration | None = None
+    delay: Seconds = 0.0
 
     _check_waveform = field_validator("waveform")(_known_waveform)
+
+    @model_validator(mode="after")
+    def _check_schedule(self) -> Self:
+        if (self.hops is None) != (self.dwell is None):
+            raise InputError("A hopping source needs both its frequencies and its time on each: give hops and dwell.")
+        if self.off is not None and self.on is None:
+            raise InputError("A source that pauses for `off` seconds needs `on` too, the length of a transmission.")
+        return self
 
 
 class Errors(Settings):
@@ -49,6 +69,8 @@ class Errors(Settings):
     gain: Deviation | list[Decibels] = 0.0
     phase: Deviation | list[float] = 0.0
     position: Deviation | list[tuple[float, float, float]] = 0.0
+    noise: Annotated[float, Field(ge=0, le=40)] | list[Decibels] = 0.0
+    delay: Annotated[float, Field(ge=0, le=1e5)] | list[Annotated[float, Field(ge=-1e6, le=1e6)]] = 0.0
 
 
 class Adc(Settings):
@@ -69,6 +91,9 @@ class Scenario(Settings):
     samples: Annotated[int, Field(ge=1)] = 100
     seed: Annotated[int, Field(ge=0)] = 0
     snr: Decibels = 20.0
+    noise_bandwidth: PositiveFrequency | None = None
+    noise_slope: Annotated[float, Field(ge=-60, le=60)] = 0.0
+    dc: Decibels | None = None
     waveform: str = "gaussian"
     correlation: Annotated[float, Field(ge=0, le=1)] | None = None
     sources: list[Source] = Field(default_factory=list)
@@ -87,6 +112,19 @@ class Scenario(Settings):
         if isinstance(keys, dict) and keys.keys() & {"reduce", "first_null_width", "main_lobe", "sidelobes"}:
             raise InputError("This looks like a design problem, not a scenario. Give it to doakit synth.")
         return keys
+
+    @field_validator("sources", mode="before")
+    @classmethod
+    def _from_azimuths(cls, sources: Any) -> Any:
+        """A bare number is a source's azimuth."""
+        if isinstance(sources, np.ndarray | np.number):
+            sources = sources.tolist()
+        if not isinstance(sources, list | tuple | range | Real):
+            return sources
+        listed: Any = [sources] if isinstance(sources, Real) else sources
+        return [
+            {"azimuth": float(one)} if isinstance(one, Real) and not isinstance(one, bool) else one for one in listed
+        ]
 
     @field_serializer("array")
     def _as_data(self, array: Array) -> Any:
@@ -125,17 +163,33 @@ class Scenario(Settings):
                     f"A bandwidth of {bandwidth:g} Hz does not suit the sample_rate of {self.sample_rate:g} Hz. "
                     f"It must be from {NARROWEST:g} to 1 times that."
                 )
-            if abs(offset or 0) > self.sample_rate / 2:
+            farthest = max(((offset or 0) + hop for hop in self.stated(paths, "hops") or [0]), key=abs)
+            if abs(farthest) > self.sample_rate / 2:
                 raise InputError(
-                    f"An offset of {offset:g} Hz is outside the ±{self.sample_rate / 2:g} Hz that are sampled. "
+                    f"An offset of {farthest:g} Hz is outside the ±{self.sample_rate / 2:g} Hz that are sampled. "
                     "Give the offset from the carrier, or raise sample_rate."
                 )
-            if waveform == "tone" and offset is not None:
+            if self.stated(paths, "audio") and waveform != "fm":
+                raise InputError(f'audio is the tone that modulates FM. Give waveform = "fm", not "{waveform}".')
+            timing = [self.stated(paths, key) for key in ("on", "dwell", "start")]
+            if any(time is not None and time * self.sample_rate < 1 for time in timing[:2]):
+                raise InputError("on and dwell are in seconds, and must last for one sample at least.")
+            if waveform == "tone" and offset is not None and timing == [None] * 3:
                 tones += [offset] * (1 if correlation == 1 else 2)
         if len(set(tones)) < len(tones):
             raise InputError(
                 "Tones at one frequency are always coherent. Give them different offsets, or none, "
                 "or make them paths of one transmitter with a correlation of 1."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        if (delay := max((source.delay for source in self.sources), default=0)) * self.sample_rate > LONGEST_DELAY:
+            raise InputError(f"A path's delay is in seconds, and at most {LONGEST_DELAY} samples long; got {delay:g}.")
+        if self.noise_bandwidth is not None and self.noise_bandwidth < 1e-3 * self.sample_rate:
+            raise InputError(
+                f"noise_bandwidth must be 0.001 of the sample_rate at least; got {self.noise_bandwidth:g} Hz."
             )
         return self
 
@@ -164,22 +218,25 @@ class Scenario(Settings):
         return [(numbers, correlation if len(numbers) > 1 else 1.0) for numbers in paths.values()]
 
     def signal_of(self, paths: list[int]) -> tuple[str, float | None, float | None]:
-        """The waveform, offset and bandwidth of one transmitter, which any of its paths may state."""
-        stated: list[Any] = []
-        for key in ("waveform", "offset", "bandwidth"):
-            values = {getattr(self.sources[path], key) for path in paths} - {None}
-            if len(values) > 1:
-                raise InputError(
-                    f"Sources {', '.join(map(str, paths))} are paths of one transmitter but differ in "
-                    f"{key}. Give them one {key}, or name a different transmitter for each."
-                )
-            stated.append(values.pop() if values else None)
-        return stated[0] or self.waveform, stated[1], stated[2]
+        """The waveform, offset and bandwidth of one transmitter."""
+        waveform, offset, bandwidth = (self.stated(paths, key) for key in ("waveform", "offset", "bandwidth"))
+        return waveform or self.waveform, offset, bandwidth
+
+    def stated(self, paths: list[int], key: str) -> Any:
+        """A property of one transmitter, which any of its paths may state, or None."""
+        values = [value for path in paths if (value := getattr(self.sources[path], key)) is not None]
+        if any(value != values[0] for value in values):
+            raise InputError(
+                f"Sources {', '.join(map(str, paths))} are paths of one transmitter but differ in "
+                f"{key}. Give them one {key}, or name a different transmitter for each."
+            )
+        return values[0] if values else None
 
     @property
     def varies_by_trial(self) -> bool:
         """Whether anything besides signals and noise is drawn at random."""
-        random_errors = any(isinstance(setting, float) and setting > 0 for _, setting in self.errors)
+        drawn = self.errors.gain, self.errors.phase, self.errors.position
+        random_errors = any(isinstance(setting, float) and setting > 0 for setting in drawn)
         return random_errors or any(source.phase == "random" for source in self.sources)
 
 

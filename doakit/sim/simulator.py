@@ -2,6 +2,7 @@
 
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,16 +10,21 @@ from numpy.typing import ArrayLike
 from doakit.array import Array, wrap
 from doakit.coupling import coupling_matrix
 from doakit.errors import InputError
+from doakit.files.settings import check_settings
 from doakit.frame import Frame
 from doakit.response import direction, plane_wave
 from doakit.sim.impairments import digitise, draw_errors
+from doakit.sim.receiver import Receiver
 from doakit.sim.scenario import Scenario, as_scenario
+from doakit.sim.schedule import Transmission
 from doakit.sim.signals import independent_signals
-from doakit.sim.waveforms import WAVEFORMS, shifted, white_noise
 
 MAX_VALUES = 2**28  # samples of all channels in one call: 2 GiB
 
 _MOTION_STEP = 1e-3  # degrees that a source may move before its steering vector is computed anew
+_DELAYED_MOTION = 100  # such steps that a source may move while its delays stay as they are
+_ONE_WAVELENGTH = 0.01  # radians r.m.s. by which the elements' phases may vary over the band of a narrow source
+_RINGING = 256  # samples on each side that a fractional delay reaches
 
 
 class Simulator:
@@ -35,6 +41,7 @@ class Simulator:
         array: The nominal geometry, without position errors.
         azimuth, elevation: The truth at the first sample, (K,) degrees, in the scenario's order.
         noise: Noise power per element. A source of 0 dB has power 1.
+        dc: The DC spike of each channel, (M,).
         coupling: The (M, M) coupling matrix, or None.
         coupled: The array with that coupling in its response.
     """
@@ -64,19 +71,41 @@ class Simulator:
         self._amplitude = 10 ** (np.array([source.power for source in sources]) / 20)
         self._rate = np.array([source.rate for source in sources]) / scenario.sample_rate
         signals, self._mix = independent_signals(scenario)
+        self._signals = signals
         self._frequency_ratio = np.ones(len(sources))
         if scenario.frequency is not None:
             for paths, _ in scenario.transmitters():
                 self._frequency_ratio[paths] += (scenario.signal_of(paths)[1] or 0.0) / scenario.frequency
 
-        streams = np.random.default_rng(scenario.seed if seed is None else seed).spawn(3 + len(signals))
-        self._noise_rng, self._error_rng, self._phase_rng = streams[:3]
-        self._waveforms = [
-            shifted(WAVEFORMS[signal.waveform](rng, signal.bandwidth), signal.offset)
-            for signal, rng in zip(signals, streams[3:], strict=True)
-        ]
+        streams = np.random.default_rng(scenario.seed if seed is None else seed).spawn(4 + len(signals))
+        noise_rng, self._error_rng, self._phase_rng, *signal_rngs, flaw_rng = streams
+        self._waveforms = [signal.steady(rng) for signal, rng in zip(signals, signal_rngs, strict=True)]
+        self._receiver = Receiver(scenario, noise_rng, flaw_rng)
+        self.dc = self._receiver.dc
         self._setting = self._draw_setting(1)
         self._position = 0
+
+        self._delays = np.array([source.delay for source in sources]) * scenario.sample_rate
+        self._share = scenario.sample_rate / (scenario.frequency or np.inf)
+        self._wide = self._wide_sources()
+        self._margin = self._reach()
+        self._ahead = self._draw(-self._margin, 2 * self._margin)[0] if self._margin else None
+        self._last = np.zeros((len(signals), 0), np.complex64)
+
+    @property
+    def sent(self) -> np.ndarray:
+        """What each source's transmitter sent during the last frame, (K, samples), of power 1 while it is on."""
+        return self._mix.astype(np.float32) @ self._last
+
+    def transmissions(self, start: int, stop: int) -> list[Transmission]:
+        """Where in time and frequency each source is between two positions in the stream, in order of time."""
+        rate, found = self.scenario.sample_rate, []
+        for source, mix in enumerate(self._mix):
+            signal = self._signals[mix.argmax()]
+            for begin, end, hop in signal.schedule.stays(start, stop):
+                place = (signal.offset + hop) * rate, signal.occupied * rate, begin / rate, end / rate
+                found.append(Transmission(source, *place))
+        return sorted(found, key=lambda transmission: transmission.begin)
 
     @property
     def source_covariance(self) -> np.ndarray:
@@ -91,12 +120,18 @@ class Simulator:
     def frame(self, samples: int | None = None) -> Frame:
         """The next samples of one endless stream. Errors and random path phases stay as first drawn."""
         count = self._checked_count(samples, 1)
-        step, azimuths = self._motion(self._position, count)
-        signals = np.pad(self._signals(count), ((0, 0), (0, -count % step)))
-        stretches = signals.T.reshape(len(azimuths), step, len(signals))
-        heard = _product(stretches, self._response(azimuths, *self._setting).swapaxes(1, 2))
-        interleaved = white_noise(self._noise_rng, count, len(self.array), power=self.noise)
-        interleaved += heard.reshape(-1, len(self.array))[:count]
+        interleaved = self._receiver.next(count)
+        if self._ahead is None:
+            self._last = self._draw(self._position, count)[0]
+            step, azimuths = self._motion(self._position, count)
+            signals = np.pad(self._last, ((0, 0), (0, -count % step)))
+            stretches = signals.T.reshape(len(azimuths), step, len(signals))
+            heard = _product(stretches, self._response(azimuths, *self._setting).swapaxes(1, 2))
+            interleaved += heard.reshape(-1, len(self.array))[:count]
+        else:
+            run = np.hstack([self._ahead, self._draw(self._position + self._margin, count)[0]])
+            self._ahead, self._last = run[:, count:].copy(), run[:, self._margin : -self._margin]
+            interleaved += self._delayed(run[None], self._position, self._setting)[0].T
         self._digitise(interleaved)
         start, self._position = self._position, self._position + count
         return Frame(interleaved.T, self.scenario.sample_rate, self.array.frequency, self.array, start)
@@ -104,13 +139,16 @@ class Simulator:
     def batch(self, frames: int, samples: int | None = None) -> np.ndarray:
         """Independent trials, (frames, M, N). Each draws errors and random path phases anew and starts at time zero."""
         count = self._checked_count(samples, frames)
-        signals = self._signals(frames * count).reshape(len(self._waveforms), frames, count).swapaxes(0, 1)
+        signals = self._draw(-self._margin, count + 2 * self._margin, frames)
         setting = self._draw_setting(frames) if self.scenario.varies_by_trial else self._setting
-        stack = white_noise(self._noise_rng, frames, len(self.array), count, power=self.noise)
-        step, azimuths = self._motion(0, count)
-        for first, azimuth in zip(range(0, count, step), azimuths, strict=True):
-            part = slice(first, first + step)
-            stack[..., part] += _product(self._response(azimuth, *setting), signals[..., part])
+        stack = self._receiver.trials(frames, count)
+        if self._margin:
+            stack += self._delayed(signals, 0, setting)
+        else:
+            step, azimuths = self._motion(0, count)
+            for first, azimuth in zip(range(0, count, step), azimuths, strict=True):
+                part = slice(first, first + step)
+                stack[..., part] += _product(self._response(azimuth, *setting), signals[..., part])
         self._digitise(stack)
         return stack
 
@@ -135,18 +173,59 @@ class Simulator:
         response = (steering * paths[:, None]) @ self._mix
         return (gains[..., None] * response).astype(np.complex64)
 
-    def _motion(self, start: int, count: int) -> tuple[int, np.ndarray]:
+    def _wide_sources(self) -> np.ndarray:
+        """Which sources one wavelength does not serve, (K,)."""
+        spans = np.array([signal.occupied + np.ptp([0, *signal.schedule.hops]) for signal in self._signals])
+        radius = np.sqrt(self.array.positions.var(axis=0).max())
+        return (self._mix != 0) @ (2 * np.pi * radius * spans * self._share / 12**0.5 > _ONE_WAVELENGTH)
+
+    def _reach(self) -> int:
+        """How many samples before and after a frame bear on it: none, unless something is delayed."""
+        lag = self._delays.max(initial=0.0) + np.abs(self._receiver.delays).max()
+        if not self._signals or not (lag or self._wide.any()):
+            return 0
+        return _RINGING + int(lag + self.array.aperture * self._share)
+
+    def _delayed(self, signals: np.ndarray, start: int, setting: tuple[np.ndarray, ...]) -> np.ndarray:
+        """What the channels hear, (trials, M, N), of (trials, G, N + 2 margins), each frequency by its own response."""
+        from scipy import fft
+
+        gains, positions, paths = setting
+        count, parts = signals.shape[-1] - 2 * self._margin, []
+        step, azimuths = self._motion(start, count, _DELAYED_MOTION * _MOTION_STEP)
+        for first, azimuth in zip(range(0, count, step), azimuths, strict=True):
+            length = min(step, count - first) + 2 * self._margin
+            cycles = fft.fftfreq(fft.next_fast_len(length))
+            spectra = self._mix.astype(np.float32) @ fft.fft(signals[..., first : first + length], len(cycles))
+            heard = np.zeros((len(signals), len(self.array), len(cycles)), np.complex64)
+            for k, towards in enumerate(direction(azimuth, self.elevation).T):
+                ratio = 1 + cycles * self._share if self._wide[k] else self._frequency_ratio[k, None]
+                field = _phasor((positions @ towards).T[..., None] * ratio)
+                steering = self.coupled.response.received(field, azimuth[k], self.elevation[k]).swapaxes(0, 1)
+                centre = self._signals[self._mix[k].argmax()].offset  # where the path has its stated phase
+                late = _phasor((centre - cycles) * self._delays[k]) if self._delays[k] else 1
+                heard += steering * (paths[:, k, None].astype(np.complex64) * late * spectra[:, k])[:, None]
+            heard *= gains[..., None] * _phasor(-np.outer(self._receiver.delays, cycles))
+            parts.append(fft.ifft(heard, overwrite_x=True)[..., self._margin : length - self._margin])
+        return np.concatenate(parts, axis=-1)
+
+    def _motion(self, start: int, count: int, degrees: float = _MOTION_STEP) -> tuple[int, np.ndarray]:
         """The length of the S stretches in which the sources as good as stand still, and their (S, K) azimuths."""
         fastest = np.abs(self._rate).max(initial=0.0)
-        step = count if fastest * count <= _MOTION_STEP else max(1, int(_MOTION_STEP / fastest))
+        step = count if fastest * count <= degrees else max(1, int(degrees / fastest))
         return step, self.azimuth_at(start + np.arange(0, count, step) + (step - 1) / 2)
 
-    def _signals(self, count: int) -> np.ndarray:
-        return np.array([draw(count) for draw in self._waveforms], np.complex64).reshape(len(self._waveforms), count)
+    def _draw(self, first: int, count: int, trials: int = 1) -> np.ndarray:
+        """The independent signals' next samples, (trials, G, count), keyed as from position `first`."""
+        rows = [
+            signal.schedule.applied(draw(trials * count).reshape(trials, count), first)
+            for signal, draw in zip(self._signals, self._waveforms, strict=True)
+        ]
+        return np.array(rows, np.complex64).reshape(len(rows), trials, count).swapaxes(0, 1)
 
     def _digitise(self, samples: np.ndarray) -> None:
         if adc := self.scenario.adc:
-            rms = np.sqrt((np.sum(self._amplitude**2) + self.noise) / 2)
+            rms = np.sqrt((np.sum(self._amplitude**2) + np.mean(self._receiver.noise + np.abs(self.dc) ** 2)) / 2)
             digitise(samples, adc.bits, float(rms * 10 ** (adc.headroom / 20)))
 
     def _checked_count(self, samples: int | None, frames: int) -> int:
@@ -155,6 +234,23 @@ class Simulator:
             raise InputError(f"Counts of frames and samples must be whole and positive; got {frames} and {count}.")
         check_size(frames * count, len(self.array))
         return count
+
+
+def simulate(array: Any, sources: Any = (), **keys: Any) -> Frame:
+    """One frame of a scene, such as `simulate(Array.linear(8), [-20, 10], snr=10, samples=200)`.
+
+    Args:
+        array: An `Array`, or text such as "ula:8:0.5".
+        sources: Azimuths in degrees, or dictionaries with the keys of a scenario's sources.
+        keys: Any other keys of a scenario.
+    """
+    return Simulator(check_settings({"array": array, "sources": sources} | keys, Scenario, "The scenario")).frame()
+
+
+def _phasor(turns: np.ndarray) -> np.ndarray:
+    """exp(j 2π turns) in single precision, which is many times as fast."""
+    angle = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+    return np.cos(angle) + 1j * np.sin(angle)
 
 
 def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ Waveform = Callable[[int], np.ndarray]
 
 NARROWEST = 1e-5  # of the sample rate; a narrower band would need a filter of millions of taps
 
+_CREST = 2.5  # peak over r.m.s. of the noise that modulates FM
 _NOISE_BLOCK = 2**14  # values whose temporaries stay in the cache
 
 
@@ -49,8 +50,32 @@ def qpsk(rng: np.random.Generator, bandwidth: float) -> Waveform:
     return _keyed(rng, np.exp(0.25j * np.pi * np.array([1, 3, 5, 7])).astype(np.complex64), bandwidth)
 
 
+def fm(rng: np.random.Generator, bandwidth: float, audio: float | None = None) -> Waveform:
+    """A carrier swung by noise, as by speech, or by a tone of `audio` cycles a sample.
+
+    The peak deviation and the noise's top frequency are each a quarter of the bandwidth, which is Carson's rule.
+    """
+    message = real(rng, bandwidth / 2) if audio is None else shifted(tone(rng, 0.0), audio)
+    deviation, phase = bandwidth / 4 / (_CREST if audio is None else 1), rng.random()
+
+    def draw(count: int) -> np.ndarray:
+        nonlocal phase
+        turns = (phase + deviation * np.cumsum(message(count).real, dtype=float)) % 1
+        phase, angle = turns[-1], (2 * np.pi * turns).astype(np.float32)
+        return np.cos(angle) + 1j * np.sin(angle)
+
+    return draw
+
+
 # Each takes its bandwidth as a share of the sample rate.
-WAVEFORMS = {"gaussian": gaussian, "real": real, "tone": tone, "bpsk": bpsk, "qpsk": qpsk}
+WAVEFORMS: dict[str, Callable[..., Waveform]] = {
+    "gaussian": gaussian,
+    "real": real,
+    "tone": tone,
+    "bpsk": bpsk,
+    "qpsk": qpsk,
+    "fm": fm,
+}
 
 
 def shifted(waveform: Waveform, cycles_per_sample: float) -> Waveform:
@@ -72,17 +97,23 @@ def shifted(waveform: Waveform, cycles_per_sample: float) -> Waveform:
 def _band_limited(white: Waveform, bandwidth: float) -> Waveform:
     if bandwidth >= 1:
         return white
-    from scipy.signal import firwin, oaconvolve
+    from scipy.signal import firwin
 
     taps = firwin(int(24 / bandwidth) | 1, bandwidth, window=("kaiser", 8.0))
-    taps = (taps / np.linalg.norm(taps)).astype(np.float32)
+    return filtered(white, (taps / np.linalg.norm(taps)).astype(np.float32))
+
+
+def filtered(white: Waveform, taps: np.ndarray) -> Waveform:
+    """The waveform, which may have several rows, through a filter that is full from the first sample."""
+    from scipy.signal import oaconvolve
+
     history = white(len(taps) - 1)
 
     def draw(count: int) -> np.ndarray:
         nonlocal history
-        run = np.concatenate([history, white(count)])
-        history = run[count:].copy()
-        return oaconvolve(run, taps, mode="valid")
+        run = np.concatenate([history, white(count)], axis=-1)
+        history = run[..., count:].copy()
+        return oaconvolve(run, np.array(taps, ndmin=run.ndim), mode="valid", axes=-1)
 
     return draw
 

@@ -78,7 +78,7 @@ def test_power_lies_in_the_band(waveform, least):
 
 
 def test_an_offset_signal_is_steered_at_its_own_wavelength():
-    x = simulator({"azimuth": 30, "offset": 4e5}, frequency=4e6, snr=200).frame().samples
+    x = simulator({"azimuth": 30, "offset": 4e5, "bandwidth": 1e4}, frequency=4e6, snr=200).frame().samples
     assert response(x) == pytest.approx(np.exp(1.1j * np.pi / 2 * np.arange(4)), abs=1e-5)
 
 
