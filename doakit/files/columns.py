@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from doakit.files.units import LENGTHS
 
 NUMBERINGS = ("channel", "element", "number")
 
+_OF_AMPLITUDES = ("real", "imaginary", "magnitude", "attenuation", "phase", "weight")
 _MOST_DECIBELS = 300  # no measured level is higher, and its power of ten would overflow
+_SIDELOBE_LEVEL = re.compile(r"(?i)[(\[]?-?\b\d\d ?dB\b[\w ]*[)\]]?")  # "Chebyshev 30 dB" names no unit
 _DECIBELS = ("db", "d b", "dbi", "dbm", "dbv", "dbw", "dbc", "dbfs", "decibel", "decibels")
 _PLAIN = ("linear", "lin", "v", "mv", "a", "ma", "volts", "au", "a u", "counts")
 _LEVELS = {**dict.fromkeys(_DECIBELS, "dB"), **dict.fromkeys(_PLAIN, "linear"), "%": "%", "percent": "%"}
@@ -34,11 +37,21 @@ class Column:
     role: str | None = None
 
 
-def label_columns(table: Table, path: str | Path) -> list[Column]:
-    """The columns of numbers. One that is headed as numbering the rows has that role only if it holds whole numbers."""
-    for heading, cells in table.labels.values():
-        needed = role_of(heading) not in (None, "time", "position", *NUMBERINGS)
-        if needed or (role_of(heading) == "position" and not any(cells)):
+class Quantity(NamedTuple):
+    """Linear values, with the columns that gave them and the unit that those were in."""
+
+    values: np.ndarray
+    columns: tuple[Column, ...]
+    unit: str
+
+
+def label_columns(table: Table, path: str | Path, needed: Collection[str] = _OF_AMPLITUDES) -> list[Column]:
+    """The columns of numbers. One that is headed as numbering the rows has that role only if it holds whole numbers.
+
+    A column with a `needed` role must hold numbers.
+    """
+    for heading, _ in table.labels.values():
+        if role_of(heading) in needed:
             raise InputError(f"{path}: the column {heading!r} holds no numbers. Fill it in, or remove it.")
     if table.header is None:
         return [Column(values) for values in table.values.T]
@@ -92,9 +105,8 @@ def ignored(table: Table, columns: Iterable[Column], used: Collection[Column], o
 def stated_unit(table: Table, units: Collection[str], path: str | Path, *, others: Collection[str] = ()) -> set[str]:
     """The units that the title or a column of units states. Those in `others` belong to other quantities."""
     stated = {cell for heading, cells in table.labels.values() if _holds_units(heading, cells) for cell in cells}
-    return title_units("\n".join([table.title, *(f"unit: {cell}" for cell in stated)]), {*units, *others}, path) & {
-        *units
-    }
+    text = "\n".join([table.title, *(f"unit: {cell}" for cell in stated)])
+    return title_units(text, {*units, *others}, path).intersection(units)
 
 
 def _holds_units(heading: str, cells: list[str]) -> bool:
@@ -105,49 +117,45 @@ def _holds_units(heading: str, cells: list[str]) -> bool:
 
 def paired_columns(
     table: Table, columns: list[Column], path: str | Path, phase_unit: str | None = None
-) -> list[tuple[np.ndarray, tuple[Column, ...], str]]:
-    """Complex columns from real and imaginary, or magnitude and phase, columns: with those, and their units."""
+) -> list[Quantity]:
+    """Complex columns from real and imaginary, or magnitude and phase, columns."""
     for first, second in (("real", "imaginary"), ("magnitude", "phase")):
-        seconds = with_role(columns, second)
-        firsts = with_role(columns, first) or with_role(columns, "weight", "attenuation")
-        if not seconds:
-            continue
-        if len(firsts) != len(seconds):
-            raise InputError(
-                f"{path} has {len(firsts)} {first} and {len(seconds)} {second} columns. Give both of each."
-            )
-        if first == "real":
-            if any(word in _DECIBELS for column in (*firsts, *seconds) for word in words_of(column.heading)):
-                raise InputError(f"{path}: real and imaginary parts cannot be in dB. Give magnitude (dB) and phase.")
-            pairs = zip(firsts, seconds, strict=True)
-            return [(re.values + 1j * im.values, (re, im), "real and imaginary parts") for re, im in pairs]
-        sizes = [amplitudes(table, column, path) for column in firsts]
-        phases = [_radians(table, column, path, phase_unit) for column in seconds]
-        return [
-            (size * np.exp(1j * phase), (size_column, phase_column), f"{size_unit} and {unit}")
-            for (size, size_unit), (phase, unit), size_column, phase_column in zip(
-                sizes, phases, firsts, seconds, strict=True
-            )
-        ]
+        if seconds := with_role(columns, second):
+            firsts = with_role(columns, first) or with_role(columns, "weight", "attenuation")
+            if len(firsts) != len(seconds):
+                raise InputError(
+                    f"{path} has {len(firsts)} {first} and {len(seconds)} {second} columns. Give both of each."
+                )
+            return [_joined(table, *pair, path, phase_unit) for pair in zip(firsts, seconds, strict=True)]
     return []
 
 
-def amplitudes(table: Table, column: Column, path: str | Path) -> tuple[np.ndarray, str]:
-    """A column as linear amplitudes, and the unit that it was in."""
-    heading, values = re.sub(r"(?i)[(\[]?-?\b\d\d ?dB\b[\w ]*[)\]]?", "", column.heading), column.values
-    own = unit_of(heading, _LEVELS, path, strict=False)  # "Chebyshev 30 dB" names a sidelobe level, not a unit
-    units = {
-        _LEVELS[unit] for unit in ([own] if own else stated_unit(table, _LEVELS.keys() - {"a"}, path, others=_ANGLES))
-    }
+def _joined(table: Table, first: Column, second: Column, path: str | Path, phase_unit: str | None) -> Quantity:
+    if second.role == "phase":
+        size, (phase, unit) = amplitudes(table, first, path), _radians(table, second, path, phase_unit)
+        return Quantity(size.values * np.exp(1j * phase), (first, second), f"{size.unit} and {unit}")
+    if set(words_of(f"{first.heading} {second.heading}")).intersection(_DECIBELS):
+        raise InputError(f"{path}: real and imaginary parts cannot be in dB. Give magnitude (dB) and phase.")
+    return Quantity(first.values + 1j * second.values, (first, second), "real and imaginary parts")
+
+
+def amplitudes(table: Table, column: Column, path: str | Path) -> Quantity:
+    own = unit_of(_SIDELOBE_LEVEL.sub("", column.heading), _LEVELS, path, strict=False)
+    stated = [own] if own else stated_unit(table, _LEVELS.keys() - {"a"}, path, others=_ANGLES)  # not "in a line"
+    units, values = {_LEVELS[unit] for unit in stated}, column.values
+    may_be_levels = not np.iscomplex(values).any() and not (values.real > _MOST_DECIBELS).any()
+    if units == {"dB"} and may_be_levels:
+        levels = -np.abs(values) if column.role == "attenuation" else values.real
+        return Quantity(10 ** (levels / 20), (column,), "dB")
     name = f"the column {column.heading!r}" if column.heading else "the weights"
-    if units == {"dB"} and not np.iscomplex(values).any() and not (values.real > _MOST_DECIBELS).any():
-        return 10 ** ((-np.abs(values) if column.role == "attenuation" else values.real) / 20), "dB"
     if column.role == "attenuation" or "power" in words_of(column.heading):
         raise InputError(f"{path}: {name} is no amplitude. Give it in dB, and add (dB) to its heading.")
-    like_decibels = not np.iscomplex(values).any() and values.real.max() <= 0 and values.real.min() < -1
+    like_decibels = may_be_levels and values.real.max() <= 0 and values.real.min() < -1
     if len(units) > 1 or "dB" in units or (like_decibels and not units):
         raise InputError(f"{path}: {name} may be in dB or linear. Head the column weight (dB) or weight (linear).")
-    return (values / 100, "percent") if units == {"%"} else (values, "linear amplitudes")
+    if units == {"%"}:
+        return Quantity(values / 100, (column,), "percent")
+    return Quantity(values, (column,), "linear amplitudes")
 
 
 def _radians(table: Table, phase: Column, path: str | Path, given: str | None) -> tuple[np.ndarray, str]:

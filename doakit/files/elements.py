@@ -9,6 +9,7 @@ import numpy as np
 
 from doakit.antennas.patterns import OUTWARD, Pattern
 from doakit.errors import InputError, suggestion
+from doakit.files.tables import file_and_options
 
 _KEYS = ("format", "positions", "frequency", "pattern", "power", "azimuth", "elevation", "roll")
 _FACING: dict[str, dict[str, Any]] = {OUTWARD: {"azimuth": OUTWARD}, "up": {"elevation": 90.0}}
@@ -17,8 +18,8 @@ _FACING: dict[str, dict[str, Any]] = {OUTWARD: {"azimuth": OUTWARD}, "up": {"ele
 def pattern_keys(text: str, folder: Path | None) -> dict[str, Any] | None:
     """The keys that ARRAY+PATTERN:POWER:FACING stands for. None for a plain array, or a file with a + in its name."""
     parts = re.fullmatch(r"(.+)(?<!\de)(?<!:)\+\s*([^+]+)", text)  # not the sign of a number
-    names = text, text.rpartition(":")[0]
-    if parts is None or any(Path(folder or "", name).expanduser().is_file() for name in names):
+    path, options = file_and_options(text, folder)
+    if parts is None or (path.is_file() and "+" not in "".join(options)):
         return None
     keys: dict[str, Any] = {"positions": parts[1]}
     name, _, last = parts[2].rpartition(":")

@@ -33,6 +33,7 @@ _CHANNEL = r"channel|chan|ch|port|rx|input|receiver|adc|sdr|radio"
 _ELEMENT = r"element|elem|antenna|ant|sensor|mic"
 _NUMBERING = re.compile(
     rf"i|unnamed \d+|(?:(?:{_CHANNEL}|{_ELEMENT}|sample|snapshot|row|index|idx|id|number|no|nr|num|n|k) ?)*"
+    r"|[^\W\d]+ (?:channel|port)(?: number| no| id| index)?"
 )
 _NEITHER = "in of the coord coords coordinate coordinates loc axis rel relative local measured nominal shift value "
 _NEITHER += "centre center above ground agl asl amsl msl wgs norm normalised normalized unit units e n u"

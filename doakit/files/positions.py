@@ -1,5 +1,6 @@
 """The positions of an array's elements, from a table."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 
 from doakit.array import MAX_ELEMENTS
 from doakit.errors import InputError
-from doakit.files.columns import NUMBERINGS, Column, label_columns, row_order, stated_unit, with_role
+from doakit.files.columns import Column, label_columns, row_order, stated_unit, with_role
 from doakit.files.headings import role_of, unit_of, words_of
 from doakit.files.layout import Table
 from doakit.files.recording import listed
@@ -40,82 +41,93 @@ def read_positions(path: Path, options: Sequence[str] = ()) -> tuple[np.ndarray,
     headings = next((text.split(",") for text in options if "," in text), None)
     names = [text for text in options if " ".join(words_of(text)) != unit and text != layout and "," not in text]
     table, source = read_table(path, names, several_columns=bool(headings or layout))
-    given, table = table.header, _headed(table, path, layout, headings)
-    columns = label_columns(table, path)
+    bare = _is_bare(table.header)
+    if bare or layout:
+        table = _one_row_an_element(table, path, layout or ("rows" if headings else None), bare)
+    if headings:
+        table = _renamed(table, path, headings)
+    elif table.header is None:
+        table = replace(table, header=_plain_headings(table, path))
+    columns = label_columns(table, path, needed=("x", "y", "z"))
     used = _coordinates(columns, table, path)
     check_numbers(np.column_stack([column.values for column in used]), table, path, real=True)
-    base: str | None
-    if used[0].role == "latitude":
-        positions, base, stated = _east_north_up(used, path, unit), "m", "degrees, as metres east, north and up"
-    else:
-        units = _units(used, table, path, unit)
-        positions, base = _placed(used, units), _UNITS[units[0]][1] if units[0] else None
-        sizes = (f"units of {_UNITS[name][0]:g} wavelengths" if " " in name else name for name in dict.fromkeys(units))
-        stated = (
-            " and ".join("inches" if size == "in" else size for size in sizes) or "wavelengths, as it names no unit"
-        )
+    geodetic = used[0].role == "latitude"
+    units = ["m"] if geodetic else _units(used, table, path, unit)
+    positions = _east_north_up(used, path, unit) if geodetic else _placed(used, units)
+    base = _UNITS[units[0]][1] if units[0] else None
     order, heading = row_order(table, columns, path)
-    points = positions.reshape(len(positions), -1)[:MAX_ELEMENTS]
-    aperture = max(np.linalg.norm(points - point, axis=1).max() for point in points)
-    shape = f"aperture {aperture:.4g} {base or 'wavelengths'}" + ", along y" * (positions.ndim == 1)
-    named = listed("column", (repr(column.heading) for column in used))
-    named += "" if table.header == given or headings else " (it has no headings)"
+    named = listed("column", (repr(column.heading) for column in used)) + " (by place)" * (bare and not headings)
+    stated = "degrees, as metres east, north and up" if geodetic else " and ".join(map(_spelt, dict.fromkeys(units)))
+    shape = f"aperture {_aperture(positions):.4g} {base or 'wavelengths'}" + ", along y" * (positions.ndim == 1)
     report(f"Read {len(positions)} elements from {source}: {named} in {stated}; {shape}", table, columns, used, heading)
     return positions[order], base
 
 
-def _headed(table: Table, path: Path, layout: str | None, headings: list[str] | None) -> Table:
-    """The table with one row an element, and headings: the user's, its own, or x, y and z if nothing else fits."""
-    header = table.header or []
-    indexed = len(header) > 1 and not header[0] and all(heading.isdigit() for heading in header[1:])  # by pandas
-    if not (layout or headings or indexed or all(heading.isdigit() for heading in header)):
-        return table
-    values = table.values[:, indexed:]
+def _spelt(unit: str) -> str:
+    if " " in unit:
+        return f"units of {_UNITS[unit][0]:g} wavelengths"
+    return {"": "wavelengths, as it names no unit", "in": "inches"}.get(unit, unit)
+
+
+def _aperture(positions: np.ndarray) -> float:
+    points = positions.reshape(len(positions), -1)[:MAX_ELEMENTS]
+    with np.errstate(over="ignore"):
+        return float(max(np.linalg.norm(points - point, axis=1).max() for point in points))
+
+
+def _is_bare(header: list[str] | None) -> bool:
+    """Whether there are no headings, or only such as count the columns: 0, 1, 2 or Var1, Var2."""
+    named = [heading for heading in header or () if heading]
+    stems = {re.sub(r"\d+", "#", heading) for heading in named}
+    return not named or stems == {"#"} or (len(stems) == 1 and len(set(named)) > 1)
+
+
+def _one_row_an_element(table: Table, path: Path, layout: str | None, bare: bool) -> Table:
+    """The table turned if its elements are the columns, and without headings that only count."""
+    if bare and (header := table.header):
+        indexed = len(header) > 1 and not header[0]  # by pandas
+        table = replace(table, values=table.values[:, indexed:], header=None, title="\n".join([table.title, *header]))
+    values = table.values
     rows, width = values.shape
-    if layout == "columns" or (not layout and not headings and (rows == 1 or width > 3 >= rows)):
-        values, table = values.T, replace(table, lines=[], labels={} if rows > 1 else table.labels, header=None)
-    elif (
-        not layout
-        and not headings
-        and not table.labels
-        and rows <= width
-        and _apart(values.T)
-        and not np.array_equal(values, values.T)
-    ):
+    if layout == "columns" or (layout is None and (rows == 1 or width > 3 >= rows)):
+        return replace(table, values=values.T, header=None, labels={}, lines=[], may_be_headed=False)
+    either = rows <= width and not table.labels and _apart(values.T) and not np.array_equal(values, values.T)
+    if layout is None and either:
         raise InputError(
             f"{path} has {rows} rows of {width} numbers, so its elements may be the rows or the columns. "
             f"Say which: {path}:rows or {path}:columns."
         )
-    width = values.shape[1]
-    if headings is None and table.header and not indexed and not table.header[0].isdigit():
-        return table
-    if headings is None:
-        headings = ["x", "y", "z"][:width] if width > 1 else ["position"]
-        counts = width > 1 and any(
-            np.array_equal(line, np.arange(len(line)) + first) for first in (0, 1) for line in [values[:, 0]]
+    return table
+
+
+def _plain_headings(table: Table, path: Path) -> list[str]:
+    """x, y and z in that order, unless the first column may count the rows or the title tells of another order."""
+    rows, width = table.values.shape
+    if width == 1:
+        return ["position"]
+    axes, first, rest = ["x", "y", "z"][:width], table.values[:, 0], table.values[:, 1:]
+    counts = first[0] in (0, 1) and np.array_equal(first - first[0], range(rows)) and _apart(rest)
+    in_title = [word for word in words_of(table.title) if word in ("x", "y", "z")]
+    if width > 3 or counts or (len(in_title) > 1 and in_title[-width:] != axes):
+        choices = [["element", *(axes[: width - 1] if width > 2 else ["y"])], axes]
+        examples = " or ".join(f"{path}:{','.join(choice)}" for choice in choices[: 1 if width > 3 else 2])
+        raise InputError(
+            f"{path}: cannot tell which columns are coordinates. Add a header row, or name the columns, "
+            f"as in {examples}."
         )
-        axes = [word for word in words_of(table.title) if word in ("x", "y", "z")]
-        if (
-            width > 3
-            or (counts and _apart(values[:, 1:]))
-            or (width > 1 and len(axes) > 1 and axes[-width:] != headings)
-        ):
-            numbered = ",".join(["element", *(["x", "y", "z"][: width - 1] if width > 2 else ["y"])])
-            plain = f" or {path}:{','.join(headings)}" * (width <= 3)
-            raise InputError(
-                f"{path}: cannot tell which columns are coordinates. Add a header row, or name the columns, "
-                f"as in {path}:{numbered}{plain}."
-            )
-    elif len(headings) != width:
+    return axes
+
+
+def _renamed(table: Table, path: Path, headings: list[str]) -> Table:
+    """The table under the user's headings. A unit that its own headings name still holds."""
+    width = table.values.shape[1]
+    if len(headings) != width:
         raise InputError(f"{path} has {width} columns of numbers, but {len(headings)} are named. Name each.")
-    else:
-        table, stated = replace(table, may_be_headed=False), (table.header or [""] * (width + indexed))[indexed:]
-        units = [
-            unit_of(old, _UNITS, path, strict=False) if role_of(new) in _PLACES else None
-            for old, new in zip(stated, headings, strict=True)
-        ]
-        headings = [f"{name} ({unit})" if unit else name for name, unit in zip(headings, units, strict=True)]
-    return replace(table, values=values, header=headings)
+    header = []
+    for old, new in zip(table.header or [""] * width, headings, strict=True):
+        unit = role_of(new) in _PLACES and unit_of(old, _UNITS, path, strict=False)
+        header.append(f"{new} ({unit})" if unit else new)
+    return replace(table, header=header, may_be_headed=False)
 
 
 def _apart(points: np.ndarray) -> bool:
@@ -131,7 +143,7 @@ def _coordinates(columns: list[Column], table: Table, path: Path) -> list[Column
         names = listed("", (repr(column.heading) for column in found))
         raise InputError(f"{path} has two columns for one coordinate among {names}. Keep one each of x, y and z.")
     unknown = with_role(columns, None)
-    used = found or with_role(columns, "position") or [column for column in columns if column.role not in NUMBERINGS]
+    used = found or with_role(columns, "position") or unknown
     # One coordinate makes a line, but not if another column may hold a second.
     whole = len(geodetic) == 2 if geodetic else len(found) > 1 or (len(used) == 1 and set(unknown) <= set(used))
     if not whole:
@@ -177,7 +189,7 @@ def _east_north_up(used: list[Column], path: Path, given: str | None) -> np.ndar
     latitude, longitude = (column.values.real for column in used[:2])
     for column in used[:2]:
         unit_of(column.heading, _DEGREES, path)
-    unit = unit_of(used[-1].heading, _UNITS, path) or given or "m" if len(used) > 2 else "m"
+    unit = (unit_of(used[2].heading, _UNITS, path) if len(used) > 2 else None) or given or "m"
     if np.abs(latitude).max() > 90 or np.abs(longitude).max() > 360 or _UNITS[unit][1] != "m":
         raise InputError(f"{path}: give latitude and longitude in decimal degrees, and heights in metres or feet.")
     height = _scaled(used[2], unit) if len(used) > 2 else np.zeros(len(latitude))

@@ -30,12 +30,12 @@ def open_table(path: Path, hints: Hints) -> Recording:
     given = [column for column in everything if column.role not in ("time", *NUMBERINGS)] or everything
     columns = _in_numbered_order(given)
     pairs = paired_columns(table, columns, path, _PHASE_UNITS.get(hints.pairs or ""))
-    notes = [ignored(table, everything, [column for _, both, _ in pairs for column in both] or columns).strip()]
+    notes = [ignored(table, everything, [column for pair in pairs for column in pair.columns] or columns).strip()]
     if any(first.role == second.role and first is not second for first, second in zip(given, columns, strict=True)):
         notes.append("The columns are taken in the order of the numbers in their headings.")
     samples = table.values
     if pairs:
-        samples = np.column_stack([values for values, _, _ in pairs])
+        samples = np.column_stack([pair.values for pair in pairs])
     elif columns != everything:
         samples = np.column_stack([*(column.values for column in columns), samples[:, headed:]])
     recording = from_variables({"": samples}, path, hints).remarked(notes=filter(None, notes))

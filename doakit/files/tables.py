@@ -32,6 +32,7 @@ from doakit.files.variables import holds_variables, read_variables
 
 SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods")
 
+_WORD_AND_NUMBER = re.compile(r"(?<![\w.(/])[\d.]*\d")  # such as "about 1", but not "w1" or "(λ/2)"
 _log = logging.getLogger("doakit.files")
 _Part = TypeVar("_Part")
 
@@ -55,13 +56,8 @@ def read_table(path: Path, names: Sequence[str] = (), *, several_columns: bool =
         )
     lines = numbered_lines(read_text(path), path)
     table = parse_table(lines, path, delimiter=find_delimiter(lines) if several_columns else "")
-    heading, *others = table.header or [""]
-    if (
-        not others
-        and not is_familiar([heading])
-        and not heading.isdigit()
-        and re.search(r"(?<![\w.(/])[\d.]*\d", heading)
-    ):
+    heading = table.header[0] if table.header and len(table.header) == 1 else ""
+    if not is_familiar([heading]) and _WORD_AND_NUMBER.search(heading) and not heading.isdigit():
         raise InputError(f"{path}: {heading!r} may be a heading or a number. Mend it, or start it with #.")
     return _upright(table), str(path)
 
@@ -136,7 +132,7 @@ def check_numbers(values: np.ndarray, table: Table, path: Path, *, real: bool) -
     if table.may_be_headed:
         raise InputError(
             f"{path}, line {table.lines[0]} may be numbers, or a header that counts the columns from 0. "
-            "Write headings in its place or above it, such as x,y or weight."
+            "Write headings such as x,y or weight in its place if it is a header, or else above it."
         )
     faulty = (~np.isfinite(values) | (real & np.iscomplex(values))).reshape(len(table.values), -1).any(axis=1)
     if faulty.any():
@@ -163,7 +159,7 @@ def read_weights(path: str | Path) -> np.ndarray:
         single = with_role(columns, "weight", "magnitude", "attenuation") or with_role(columns, None, "real")
         if len(table.values) == 1 and len(single) == len(columns):
             single = columns = [Column(table.values[0], " ".join(dict.fromkeys(table.header or ())))]
-        found = [(values, (column,), unit) for column in single for values, unit in [amplitudes(table, column, path)]]
+        found = [amplitudes(table, column, path) for column in single]
     if len(found) != 1:
         raise InputError(
             f"{path}: cannot tell which of its {table.values.shape[1]} columns hold the weights. Add a header row "

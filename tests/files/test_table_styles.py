@@ -179,12 +179,16 @@ LINE = [[0, 0, 0], [0, 0.5, 0], [0, 1, 0], [0, 1.5, 0]]
         ("x,y,unit\n0,0,mm\n0,125,mm\n0,250,mm\n0,375,mm", ""),
         ('x,y,note\n0,0,"\n0,.5,"\n0,1,new\n0,1.5,"', ""),
         ("port,x,y\nRX2,0,1\nRX0,0,0\nRX10,0,1.5\nRX1,0,.5", ""),
+        ("RF channel,level,y\n2,roof,1\n0,roof,0\n3,roof,1.5\n1,roof,.5", ""),
         ("Spacing: 0.5\nA 0\nB 0.5\nC 1\nD 1.5", ""),
         ("x,y\n0,0\n0,.5\n0,1\n0,1.5\nMeasured: 12 May 2024", ""),
         (",0,1\n0,0.0,0.0\n1,0.0,0.5\n2,0.0,1.0\n3,0.0,1.5", ""),
         ("0,0\n1,125\n2,250\n3,375", ":element,y:mm"),
         ("across (mm),along (mm)\n0,0\n0,125\n0,250\n0,375", ":x,y"),
         ("0\n1\n2\n3", ":λ/2"),
+        ("Var1,Var2\n0,0\n0,0.5\n0,1\n0,1.5", ""),
+        ("pos1 (mm),pos2 (mm),pos3 (mm),pos4 (mm)\n0,125,250,375", ""),
+        ("0,1,2,3\n0,0,0,0", ":columns:y,x:λ/2"),
     ],
 )
 def test_positions_that_must_be_read(saved, text, options):
@@ -204,6 +208,7 @@ def test_positions_that_must_be_read(saved, text, options):
         ("channel,x,y\n0,0,0\n0,0,1", "each row's channel"),
         ("y position z position\n0 0\n0 .5\n0 1", "name the columns"),
         ("x,y\n1,0,0\n2,0,.5\n3,0,1\n4,0,1.5", ":element,x,y"),
+        ("weight\n0.5\n1", "cannot tell the coordinates"),
         ("x,lateral\n0,0\n0,1", "cannot tell the coordinates"),
         ("0\n0.0\n0.5\n1.0", "header that counts"),
         ("0,0,0\n0,0.5,1", ":rows or"),
@@ -254,6 +259,11 @@ def test_a_program_is_told_of_ignored_numbers_and_of_nothing_else(saved, caplog)
     assert not caplog.messages
     load_array(saved("x,y,cable\n0,0,5\n#0,0.5,5\n0,1,5\n"))
     assert caplog.messages[0].endswith("Ignored column 'cable' and line 3.")
+
+
+def test_a_plus_in_a_name_with_options_is_no_pattern(saved):
+    path = saved("0 0 0 0\n0 1 2 3", "a+b.csv")
+    assert load_array(f"{path}:columns:λ/2").spacing == 0.5
 
 
 def test_positions_from_stored_matrices(tmp_path):
