@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from doakit.array import Array
+    from doakit.bearings.beams import beamform
+    from doakit.bearings.locating.fix import Fix
+    from doakit.bearings.locating.solving import locate
     from doakit.doa import Estimator, Result, estimate
     from doakit.errors import DoakitError
     from doakit.frame import Frame
@@ -18,12 +21,15 @@ __all__ = [
     "Array",
     "DoakitError",
     "Estimator",
+    "Fix",
     "Frame",
     "Notice",
     "Observation",
     "Response",
     "Result",
+    "beamform",
     "estimate",
+    "locate",
     "simulate",
 ]
 
@@ -31,12 +37,15 @@ _HOMES = {
     "Array": "array",
     "DoakitError": "errors",
     "Estimator": "doa",
+    "Fix": "bearings.locating.fix",
     "Frame": "frame",
     "Notice": "notices",
     "Observation": "observation",
     "Response": "response",
     "Result": "doa",
+    "beamform": "bearings.beams",
     "estimate": "doa",
+    "locate": "bearings.locating.solving",
     "simulate": "sim",
 }
 _MODULES = ("coupling", "doa", "files", "hw", "pattern", "sim", "study", "synth", "view")

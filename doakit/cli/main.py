@@ -15,7 +15,19 @@ from doakit.cli.groups import flattened
 from doakit.cli.output import checked_stdout, readers_heard
 from doakit.errors import DoakitError
 
-COMMANDS = ("demo", "synth", "simulate", "estimate", "compare", "sweep", "stream", "record", "calibrate", "emulate")
+COMMANDS = (
+    "demo",
+    "synth",
+    "simulate",
+    "estimate",
+    "compare",
+    "sweep",
+    "stream",
+    "record",
+    "calibrate",
+    "emulate",
+    "locate",
+)
 
 
 class _Command(TyperCommand):

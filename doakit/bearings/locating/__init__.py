@@ -1,0 +1,1 @@
+"""From compass bearings to the places of their transmitters."""
