@@ -10,8 +10,8 @@ import numpy as np
 
 from doakit.errors import InputError, suggestion
 from doakit.files.cells import Row, decimal_mark, parse_cells
-from doakit.files.units import LENGTHS, parse_frequency
 from doakit.files.headings import words_of
+from doakit.files.units import LENGTHS, parse_frequency
 
 # In order of precedence: "bearing error" is a std, and "bearing from north" no coordinate.
 _ROLES = {
