@@ -53,6 +53,8 @@ class SourceOptions:
     channels: Annotated[Text, _source("--channels", "LIST", "Those to use, in element order: 2,3,0,1 or 0-15.")] = None
     channel_count: Annotated[Count, _source("--channel-count", "N", "All of them, if only some are used.", 1)] = None
     conjugate: Annotated[bool, _source("--conjugate", None, "For a receiver with the opposite phase sign.")] = False
+    polarity: Annotated[Text, _source("--polarity", "LIST", "Each channel's sign, such as 1,-1,1,-1.")] = None
+    sample_times: Annotated[Text, _source("--sample-times", "LIST", "Of switched channels: 0,4us,8us,12us.")] = None
     calibration: Annotated[Text, _source("--calibration", "FILE", "From `doakit calibrate`, or none.")] = None
     address: Annotated[Text, _source("--address", "ADDRESS", "Where to find the radio of a rig file.")] = None
     radio: Annotated[Text, _source("--radio", "NAME", "ad9361, pluto, fmcomms5, adrv9009-zu11eg or ad9081.")] = None

@@ -24,12 +24,14 @@ class Recorded(Notice):
 
 @dataclass(frozen=True)
 class Provenance:
-    """`channels` is the radio's number for each row, if they were picked."""
+    """`channels` is the radio's number for each row, if they were picked, and `polarity` the sign that it was given."""
 
     simulated: bool = False
     calibrated: bool = False
     conjugated: bool = False
     channels: Sequence[int] | None = None
+    polarity: Sequence[int] | None = None
+    synchronised: bool = False
 
     @classmethod
     def from_sigmf(cls, top: Mapping[str, Any], count: int) -> Self:
@@ -37,7 +39,10 @@ class Provenance:
         channels = top.get("doakit:channels")
         if channels is not None and [type(channel) for channel in channels] != [int] * count:
             raise InputError(f"doakit:channels must list {count} channel numbers; got {channels!r}.")
-        return cls(flags[0], flags[1], flags[2], channels)
+        polarity = top.get("doakit:polarity")
+        if polarity is not None and [sign in (1, -1) for sign in polarity] != [True] * count:
+            raise InputError(f"doakit:polarity must list {count} signs, each 1 or -1; got {polarity!r}.")
+        return cls(flags[0], flags[1], flags[2], channels, polarity, top.get("doakit:synchronised") is True)
 
     def to_sigmf(self) -> dict[str, Any]:
         return {f"doakit:{name}": value for name, value in asdict(self).items() if value}
@@ -61,4 +66,5 @@ class Provenance:
     def picked(self, rows: Sequence[int] | None) -> Self:
         if rows is None:
             return self
-        return replace(self, channels=[self.channels[row] if self.channels else row for row in rows])
+        channels = [self.channels[row] if self.channels else row for row in rows]
+        return replace(self, channels=channels, polarity=self.polarity and [self.polarity[row] for row in rows])

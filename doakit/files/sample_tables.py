@@ -28,7 +28,7 @@ def open_table(path: Path, hints: Hints) -> Recording:
     headed = len(table.header or ())
     everything = label_columns(replace(table, values=table.values[:, :headed]), path)
     given = [column for column in everything if column.role not in ("time", *NUMBERINGS)] or everything
-    columns = _in_numbered_order(given)
+    columns = in_numbered_order(given)
     pairs = paired_columns(table, columns, path, _PHASE_UNITS.get(hints.pairs or ""))
     notes = [ignored(table, everything, [column for pair in pairs for column in pair.columns] or columns).strip()]
     if any(first.role == second.role and first is not second for first, second in zip(given, columns, strict=True)):
@@ -42,7 +42,7 @@ def open_table(path: Path, hints: Hints) -> Recording:
     return recording.remarked(cut_off(path, recording.length)) if table.cut_off else recording
 
 
-def _in_numbered_order(columns: list[Column]) -> list[Column]:
+def in_numbered_order(columns: list[Column]) -> list[Column]:
     """Columns headed ch2, ch0, ch1 in the order of those numbers. Without a number each, they stay as they are."""
     numbers = {column: [int(word) for word in words_of(column.heading) if word.isdigit()] for column in columns}
     return sorted(columns, key=numbers.__getitem__) if all(numbers.values()) else columns

@@ -20,6 +20,7 @@ from doakit.files.archives import Member, Members, archive_members, folder_membe
 from doakit.files.binary import SampleType, interleaved
 from doakit.files.provenance import Provenance, Recorded
 from doakit.files.recording import Hints, Reader, Recording, Stretch, check_channel_limit, cut_off, side_by_side
+from doakit.files.responses import array_from_document
 from doakit.files.sigmf_captures import attitude_of, by_captures, time_of
 from doakit.files.text import check_format
 from doakit.files.units import parse_frequency
@@ -121,7 +122,9 @@ def _stream(members: Members, name: str) -> _Stream:
             cut |= offset > end
             start = _whole(capture, "core:global_index", start)
             frequency, points = _hertz(capture, "core:frequency") or frequency, _points(capture) or points
-            if "doakit:wavelengths" in capture:
+            if "doakit:array" in capture:
+                array = array_from_document(capture["doakit:array"]) if capture["doakit:array"] else None
+            if "doakit:wavelengths" in capture and (array is None or array.ideal):
                 array = Array(capture["doakit:wavelengths"])
             read = _turned(interleaved(data.path, offset, kind, channels), capture.get("spatial:phase_offset"))
             lost, listed[start], by_start[start] = _whole(capture, "doakit:lost"), points, capture
@@ -163,8 +166,10 @@ def _together(streams: list[_Stream], collection: Mapping[str, Any], path: Path,
         array, frequency = stretch.array, hints.frequency or stretch.frequency
         if points and frequency and None not in points:
             try:
-                array = Array.from_metres(points, frequency)
+                whole = array is not None and not array.ideal and len(array) == recording.channels
+                array = array.at_frequency(frequency) if array and whole else Array.from_metres(points, frequency)
             except InputError as error:
+                array = array if array is None or array.ideal else None
                 warnings[Notice("ignored", f"The geometry in {path} is not used. {error}")] = None
         elif choices:
             reason = "needs --frequency to go with it" if points and None not in points else "is incomplete"

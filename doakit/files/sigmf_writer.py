@@ -14,6 +14,7 @@ from doakit.errors import InputError
 from doakit.files.atomic import write_text
 from doakit.files.provenance import Provenance, Recorded
 from doakit.files.recording import as_frame
+from doakit.files.responses import array_document
 from doakit.frame import Frame
 from doakit.notices import Notice, gist, kind_of
 
@@ -46,6 +47,7 @@ class SigmfWriter:
         self._global: dict[str, Any] = {}
         self._captures: list[dict[str, Any]] = []
         self._tuning: dict[str, Any] = {}
+        self._response: object = None  # the fingerprint of the last array, unless it was ideal
         self._next_start = 0
         self._provenance = provenance or Provenance()
         self._warnings: dict[str, str] = {}
@@ -102,9 +104,14 @@ class SigmfWriter:
         # Frames that do not count their samples all start at 0.
         start = int(frame.start) or self._next_start + int(frame.lost) * frame.length
         tuning = _tuning(frame) | _attitude(frame)
-        if self._data is not None and (tuning, start, frame.lost) == (self._tuning, self._next_start, 0):
+        array = None if frame.array is None or frame.array.ideal else frame.array
+        response = None if array is None else array.fingerprint
+        continues = (tuning, response, start, frame.lost) == (self._tuning, self._response, self._next_start, 0)
+        if self._data is not None and continues:
             return
         capture = {"core:sample_start": self.length, "core:global_index": start, **tuning, **_timing(frame)}
+        if response != self._response:  # it is large, so it is not repeated after each gap
+            capture["doakit:array"] = None if array is None else array_document(array)
         if self._data is None:
             self._global = {key: value for key, value in layout.items() if value} | _identity(frame)
             self._global |= self._provenance.to_sigmf()
@@ -113,7 +120,7 @@ class SigmfWriter:
             self._data = self._data_path.open("wb", buffering=0)
         else:
             self._append(capture)
-        self._tuning, self._next_start = tuning, start
+        self._tuning, self._response, self._next_start = tuning, response, start
 
     def _append(self, capture: dict[str, Any]) -> None:
         """Write a capture in place of the file's ending, which costs the same after any number of gaps.

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from doakit.hw.source import Source, open_source
     from doakit.hw.wire.native import encode_frame
     from doakit.signals.calibration import Calibration
+    from doakit.signals.sample_times import synchronise
+    from doakit.signals.sweeping import measure_array
 
 __all__ = [
     "Calibration",
@@ -21,7 +23,9 @@ __all__ = [
     "encode_frame",
     "find_bearings",
     "is_live",
+    "measure_array",
     "open_source",
+    "synchronise",
 ]
 
 _HOMES = {
@@ -33,7 +37,9 @@ _HOMES = {
     "encode_frame": "hw.wire.native",
     "find_bearings": "hw.bearings",
     "is_live": "hw.rig",
+    "measure_array": "signals.sweeping",
     "open_source": "hw.source",
+    "synchronise": "signals.sample_times",
 }
 
 

@@ -53,20 +53,23 @@ def _warm_up(source: Source, route: Route, method: str) -> None:
         estimator(np.ascontiguousarray(samples), spectrum=True)
 
 
-def calibrate(source: Source, *, azimuth: ArrayLike | None = None, samples: int = 262_144) -> Calibration:
-    """Measure each channel's gain, phase and whole-sample delay against the first.
+def calibrate(
+    source: Source, *, azimuth: ArrayLike | None = None, elevation: ArrayLike = 0.0, samples: int = 262_144
+) -> Calibration:
+    """Measure each channel's gain, phase and delay against the first.
 
     Args:
         source: From `open_source`, without a calibration.
         azimuth: The directions in degrees of all sources on the air, which must be independent.
             None if one feed is split to all channels.
+        elevation: Their elevations: one for all, or one each.
         samples: How many to use, per channel.
     """
     if _checked(source).rig.calibration is not None:
         raise InputError('The source already applies a calibration. Open it with calibration="none".')
     if source.provenance.calibrated:
         raise InputError(f"{source.rig.address} holds calibrated samples. Record with --calibration none to calibrate.")
-    return measure_calibration(source, source.provenance, lambda: source.settings, azimuth, samples)
+    return measure_calibration(source, source.provenance, lambda: source.settings, azimuth, elevation, samples)
 
 
 def _checked(source: object) -> Source:

@@ -15,6 +15,7 @@ from doakit.hw.address import FORMS, is_address, parse_address
 from doakit.hw.radios import RADIOS, Radio, Value
 from doakit.signals.band import Band
 from doakit.signals.calibration import Calibration
+from doakit.signals.stated import Polarity, SampleTimes
 
 MAX_FRAME = 2**24  # of a radio; a recording is pooled in parts
 FILE_KEYS = ("variables", "raw", "layout", "pairs", "snapshots", "captures")
@@ -56,6 +57,8 @@ class Rig(Settings):
     frame: Annotated[int, Field(ge=1)] | None = None
     channels: Annotated[list[Annotated[int, Field(ge=0, lt=MAX_ELEMENTS)]], Field(min_length=2)] | None = None
     conjugate: bool = False
+    polarity: Polarity | None = None
+    sample_times: SampleTimes | None = None
     calibration: InstanceOf[Calibration] | Path | None = None
     channel_count: Annotated[int, Field(ge=2, le=MAX_ELEMENTS)] | None = None
     key: str | None = None
@@ -126,6 +129,8 @@ class Rig(Settings):
 
     @property
     def band(self) -> Band:
+        if self.sample_times is not None and self.bandwidth is None:
+            return Band()  # the offset then only tells which alias the tone is
         return Band(self.offset, self.bandwidth)
 
     @property

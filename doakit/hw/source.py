@@ -43,7 +43,7 @@ class Source:
         self._framer = Framer(link.recording.stretches[0].start if link.recording else 0)
         self._cut = deque[Frame]()
         frames = self._on_demand(framed=True) if link.waits else self._captured()
-        self._frames = frames if link.recording is None else without_nan(frames)
+        self._frames = map(self._synchronised, frames if link.recording is None else without_nan(frames))
 
     @property
     def provenance(self) -> Provenance:
@@ -75,7 +75,7 @@ class Source:
 
     def blocks(self) -> Iterator[Frame]:
         """In place of the frames, every sample of a recording, in blocks of a few megabytes."""
-        return without_nan(self._on_demand(framed=False))
+        return map(self._synchronised, without_nan(self._on_demand(framed=False)))
 
     def covariance(self) -> Frame:
         """In place of the frames, the matrix that a recording holds, as the samples of one frame."""
@@ -87,6 +87,9 @@ class Source:
     def preview(self) -> Frame | None:
         """Begin the capture of a live source, and give its next frame, if one has come, without taking it."""
         return self._started().queue.peek()
+
+    def _synchronised(self, frame: Frame) -> Frame:
+        return self._capture.link.wiring.synchronised(frame, self.rig.offset)
 
     def _on_demand(self, framed: bool) -> Iterator[Frame]:
         link = self._capture.link

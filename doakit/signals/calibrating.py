@@ -10,11 +10,14 @@ from doakit.errors import InputError
 from doakit.files.provenance import Provenance
 from doakit.frame import Frame
 from doakit.notices import kind_of
-from doakit.signals.calibration import Calibration, RadioSettings, align
+from doakit.response import direction
+from doakit.signals.calibration import Calibration, RadioSettings
+from doakit.signals.delays import FractionalAdvance, align, measure_delays, split, undelayed
 
 _LEAST_SAMPLES = 64
 _LONGEST_STRETCH = 2**18  # samples that are correlated in one piece
 _LEAST_SNR = 2.0  # of the feed on each channel, over everything else
+_BETTER = 0.97  # of the unexplained power, beyond what chance takes off it
 _MOST_PHASE_DRIFT = 10.0  # degrees between the two halves of the measurement
 
 
@@ -23,9 +26,10 @@ def measure_calibration(
     done: Provenance,
     settings: Callable[[], RadioSettings],
     azimuth: ArrayLike | None,
+    elevation: ArrayLike,
     samples: int,
 ) -> Calibration:
-    """Measure each channel's gain, phase and whole-sample delay against the first.
+    """Measure each channel's gain, phase and delay against the first.
 
     With channel responses g and steering vectors aₖ, every diag(aₖ) g lies in the signal subspace. So g is the
     eigenvector of least eigenvalue of Σₖ diag(aₖ)ᴴ Eₙ Eₙᴴ diag(aₖ). A common feed is one source with a = 1.
@@ -33,10 +37,15 @@ def measure_calibration(
     """
     frames = _take(source, samples)
     stretches = _stretches(frames)
-    steering = _steering(frames[0], azimuth)
-    delay = _delays(stretches)
-    aligned = [align(stretch, delay - delay.min()) for stretch in stretches]
-    snapshots = np.concatenate(aligned, axis=1).astype(complex)
+    first = frames[0]
+    directions = _directions(first, azimuth, elevation)
+    steering = (
+        np.ones((first.channels, 1)) if directions is None or not first.array else first.array.steering(*directions)
+    )
+    delay = measure_delays(stretches, _path_lags(first, directions))
+    if steering.shape[1] > 1 and delay.any():
+        delay = _needed(max(stretches, key=np.size), delay, steering.shape[1])
+    snapshots = np.concatenate([undelayed(stretch, delay) for stretch in stretches], axis=1).astype(complex)
     channels = list(done.channels or range(len(snapshots)))
 
     response = _response(snapshots, steering, channels)
@@ -47,12 +56,14 @@ def measure_calibration(
             f"The phase of channel {channels[drift.argmax()]} moved by {drift.max():.0f}° during the measurement. "
             "Keep the source still, and check that the channels share a clock and an oscillator."
         )
+    response *= np.divide(done.polarity, done.polarity[0]) if done.polarity else 1  # as the radio gives them
     return Calibration(
         channels=channels,
         gain=(20 * np.log10(np.abs(response))).round(3).tolist(),
         phase=np.angle(response.conj() if done.conjugated else response, deg=True).round(3).tolist(),
-        delay=delay.tolist(),
-        settings=settings().with_tuning_of(frames[0]),
+        delay=[lag if lag % 1 else int(lag) for lag in delay.tolist()],
+        on_air=directions is not None,
+        settings=settings().with_tuning_of(first),
         created=datetime.now(UTC).isoformat(timespec="seconds"),
     )
 
@@ -88,31 +99,44 @@ def _stretches(frames: Sequence[Frame]) -> list[np.ndarray]:
     return [np.concatenate([frame.samples for frame in run], axis=1) for run in runs]
 
 
-def _steering(frame: Frame, azimuth: ArrayLike | None) -> np.ndarray:
+def _directions(frame: Frame, azimuth: ArrayLike | None, elevation: ArrayLike) -> np.ndarray | None:
+    """The sources' azimuths and elevations, (2, K). None for a common feed."""
+    heights = np.atleast_1d(np.asarray(elevation, dtype=float))
     if azimuth is None:
-        return np.ones((frame.channels, 1))
+        if heights.any():
+            raise InputError("An elevation is that of a source on the air. Give its azimuth too.")
+        return None
     angles = np.atleast_1d(np.asarray(azimuth, dtype=float))
     if frame.array is None:
         raise InputError("A source at a known angle needs the geometry. Give --array.")
     if not np.isfinite(angles).all() or not 1 <= len(angles) < frame.channels:
         raise InputError(f"Give from 1 to {frame.channels - 1} azimuths in degrees; got {angles.tolist()}.")
-    return frame.array.steering(angles)
+    if heights.shape not in ((1,), angles.shape) or not (np.abs(heights) <= 90).all():
+        raise InputError(f"Give one elevation, or one for each azimuth, within ±90°; got {heights.tolist()}.")
+    directions = np.array(np.broadcast_arrays(angles, heights))
+    if not frame.array.response.covers(*directions).all():
+        raise InputError(f"The array was measured at {frame.array.response.coverage}. Put the source there.")
+    return directions
 
 
-def _delays(stretches: Sequence[np.ndarray]) -> np.ndarray:
-    """The lag of each channel behind the first, where their cross-correlation peaks.
+def _path_lags(frame: Frame, directions: np.ndarray | None) -> np.ndarray:
+    """Samples by which a lone source's wave reaches each element late, which is no fault of its channel."""
+    if directions is None or directions.shape[1] > 1 or not (frame.array and frame.frequency and frame.sample_rate):
+        return np.zeros(frame.channels)
+    return -frame.array.positions @ direction(*directions[:, 0]) * frame.sample_rate / frame.frequency
 
-    The correlation of a tone is as high at every lag, so a lag other than zero has to stand out to be believed.
+
+def _needed(samples: np.ndarray, delays: np.ndarray, sources: int) -> np.ndarray:
+    """None of the delays, their whole samples, or all: the least that lets so many sources explain the samples.
+
+    Sources on different frequencies tilt the phases as a delay would, but undoing only a true one improves the fit.
     """
-    reach = max(stretch.shape[1] for stretch in stretches) // 4
-    lags = np.arange(-reach, reach + 1)
-    correlation = np.zeros((len(stretches[0]), len(lags)), complex)
-    for stretch in stretches:
-        spectra = np.fft.fft(stretch, 1 << (stretch.shape[1] + 2 * reach).bit_length())
-        correlation += np.fft.ifft(spectra * spectra[0].conj())[:, lags]
-    height = np.abs(correlation)
-    clear = (height.max(axis=1) > 1.02 * height[:, reach]) & (height.max(axis=1) > 6 * np.median(height, axis=1))
-    return np.where(clear, lags[height.argmax(axis=1)], 0)
+    choices, unexplained = [np.zeros_like(delays), delays.round(), delays], []
+    for whole, fractions in map(split, choices):
+        snapshots = FractionalAdvance(fractions)(align(samples, whole)).astype(complex)  # the same low-pass for all
+        values = np.linalg.eigvalsh(snapshots @ snapshots.conj().T)
+        unexplained.append(abs(values[:-sources].sum()) / values.sum())
+    return choices[np.argmax(_BETTER * np.array(unexplained) <= min(unexplained))]
 
 
 def _response(snapshots: np.ndarray, steering: np.ndarray, channels: Sequence[int]) -> np.ndarray:

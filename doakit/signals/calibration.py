@@ -17,6 +17,7 @@ from doakit.files.text import read_json
 from doakit.files.units import format_frequency
 from doakit.frame import Frame
 from doakit.notices import Notice
+from doakit.signals.delays import split, undelayed
 
 Value = bool | int | float | str | list[int] | list[float] | list[str]  # of a radio's attribute
 
@@ -57,7 +58,8 @@ class Calibration(Settings):
         channels: The radio's numbers for the channels that the lists below describe.
         gain: dB.
         phase: Degrees, of the samples as the radio gives them, before any conjugation.
-        delay: Whole samples.
+        delay: Samples, whole or not.
+        on_air: Whether the source was heard through the antennas, so that the phases include their polarity.
         settings: The radio's settings at the time.
         created: When it was measured, in ISO 8601.
     """
@@ -66,7 +68,8 @@ class Calibration(Settings):
     channels: Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=2)]
     gain: list[Annotated[float, Field(ge=-100, le=100)]]
     phase: list[float]
-    delay: list[Annotated[int, Field(ge=-MAX_DELAY, le=MAX_DELAY)]]
+    delay: list[Annotated[int | float, Field(ge=-MAX_DELAY, le=MAX_DELAY)]]
+    on_air: bool = False
     settings: RadioSettings = RadioSettings()
     created: str | None = None
 
@@ -98,10 +101,10 @@ class Calibration(Settings):
         """
         frame = as_frame(frame)
         factors, delays = self.corrections(self.channels_of(frame, channels))
-        if delays.max() >= frame.length:
-            raise InputError(f"The channels are up to {delays.max()} samples apart. Use frames longer than that.")
+        if (spread := split(delays)[0].max()) >= frame.length:
+            raise InputError(f"The channels are up to {spread} samples apart. Use frames longer than that.")
         warnings = frame.warnings + self.warnings(self.settings.with_tuning_of(frame))
-        return replace(frame, samples=align(frame.samples, delays) * factors[:, None], warnings=warnings)
+        return replace(frame, samples=undelayed(frame.samples, delays) * factors[:, None], warnings=warnings)
 
     def channels_of(self, frame: Frame, channels: Sequence[int] | None) -> Sequence[int]:
         """The radio's number for each row. Which of its channels a smaller frame holds is never guessed."""
@@ -115,7 +118,7 @@ class Calibration(Settings):
         return channels or range(frame.channels)
 
     def corrections(self, channels: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-        """For the given channels: the factors that undo gain and phase, and the delays counted from the earliest."""
+        """For the given channels: the factors that undo gain and phase, and the delays."""
         if missing := [channel for channel in channels if channel not in self.channels]:
             raise InputError(
                 f"The calibration covers channels {self.channels}, not {missing}. Calibrate with the same --channels."
@@ -123,7 +126,7 @@ class Calibration(Settings):
         rows = [self.channels.index(channel) for channel in channels]
         gain, phase, delay = (np.array(values)[rows] for values in (self.gain, self.phase, self.delay))
         factors = 10 ** (-gain / 20) * np.exp(-1j * np.radians(phase))
-        return factors.astype(np.complex64), delay - delay.min()
+        return factors.astype(np.complex64), delay
 
     def warnings(self, now: RadioSettings) -> tuple[str, ...]:
         """A warning if the radio is no longer set as it was."""
@@ -131,11 +134,3 @@ class Calibration(Settings):
             text = f"The calibration was made with {'; '.join(phrases)}. Bearings may be wrong: calibrate again."
             return (Notice("stale-calibration", text),)
         return ()
-
-
-def align(samples: np.ndarray, delays: np.ndarray) -> np.ndarray:
-    """(M, N) samples with each row advanced by its delay, which is 0 or more: (M, N − the largest delay)."""
-    if not delays.any():
-        return samples
-    length = max(0, samples.shape[1] - int(delays.max()))
-    return np.stack([row[delay : delay + length] for row, delay in zip(samples, delays, strict=True)])

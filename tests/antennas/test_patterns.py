@@ -8,7 +8,7 @@ import pytest
 
 from doakit import Array, DoakitError, Estimator, study
 from doakit.doa import angle_errors, bound
-from doakit.files import load_array
+from doakit.files import load_array, write_array
 from doakit.sim import Scenario, Simulator
 
 PAIR = Array.linear(2)
@@ -116,3 +116,30 @@ def test_patterns_are_named_wherever_arrays_are(tmp_path):
     assert load_array("ula:4:0.05e+1").ideal
     with pytest.raises(DoakitError, match="Did you mean 'power'"):
         load_array(keys | {"powre": 1})
+
+
+def test_a_pattern_from_a_file(tmp_path):
+    rows = [f"{angle};{40 * np.log10((1.0001 + cos(angle)) / 2):.3f}" for angle in range(0, 360, 5)]
+    (tmp_path / "patch.csv").write_text("\n".join(["Angle (deg);Gain (dBi)", *rows]))
+    array = load_array("uca:6:0.5+patch.csv:outward", folder=tmp_path)
+    assert array.steering(ANGLES, 10) == pytest.approx(OUTWARD.steering(ANGLES, 10), abs=1e-3)
+    rows = [f"{az},{el},{2 + cos(az) * cos(el)},{el}" for az in range(0, 360, 15) for el in range(0, 91, 15)]
+    (tmp_path / "full.csv").write_text("\n".join(["azimuth,elevation,amplitude,phase (deg)", *rows]))
+    (tmp_path / "pair.csv").write_text("y\n0\n150")
+    found = gains(load_array("pair.csv:mm+full.csv", frequency=1e9, folder=tmp_path), 50, 20)[0]
+    assert found == pytest.approx((2 + cos(50) * cos(20)) * np.exp(1j * np.radians(20)), abs=1e-3)
+    with pytest.raises(DoakitError, match="no pattern file"):
+        load_array("ula:2+absent.csv")
+    (tmp_path / "bare.csv").write_text("azimuth,gain\n0,7\n90,-3\n180,-20")
+    with pytest.raises(DoakitError, match="may be in dB"):
+        load_array("ula:2+bare.csv", folder=tmp_path)
+
+
+def test_compare_takes_patterns_and_measured_arrays(tmp_path):
+    scene = Scenario(array="uca:8:0.5+cardioid:2:outward", snr=30, sources=[{"azimuth": 20}])
+    write_array(tmp_path / "measured.json", Array.measured(ANGLES, OUTWARD.steering(ANGLES), OUTWARD))
+    smaller = {"pattern": OUTWARD, "measured": tmp_path / "measured.json", "part": [0, 1, 2, 7]}
+    entries = study.compare(scene, smaller, trials=200, seconds=0.05).entries
+    assert [entry.accuracy.rmse.value / entry.bound for entry in entries] == pytest.approx([1] * 4, abs=0.15)
+    assert entries[1].bound == pytest.approx(entries[2].bound, rel=0.01)
+    assert not any(entry.array.ideal for entry in entries)

@@ -6,10 +6,11 @@ import pickle
 import numpy as np
 import pytest
 
-from doakit import Array, DoakitError, study
+from doakit import Array, DoakitError, Frame, hw, study
 from doakit.coupling import coupling_matrix
-from doakit.files import load_array, write_array
+from doakit.files import load_array, open_recording, write_array, write_recording
 from doakit.files.designs import design_document
+from doakit.hw.wire.native import NativeStream
 from doakit.sim import Scenario
 from tests.antennas.nec import CIRCLE
 
@@ -33,7 +34,7 @@ def array(request):
 
 def assert_same(copy, array):
     assert (copy.frequency, copy.sector, copy.response.error) == (array.frequency, array.sector, array.response.error)
-    for one, other in ((copy, array), (copy.at_frequency(4.4e8), array.at_frequency(4.4e8))):
+    for one, other in ((copy, array), (copy.at_frequency(4.3e8), array.at_frequency(4.3e8))):
         assert one.steering(AZIMUTH + 4, ELEVATION) == pytest.approx(other.steering(AZIMUTH + 4, ELEVATION))
         assert np.array_equal(one.response.covers(-AZIMUTH, ELEVATION), other.response.covers(-AZIMUTH, ELEVATION))
 
@@ -46,6 +47,24 @@ def test_files_designs_scenarios_and_pickles(array, tmp_path):
     for copy in (*files, scene.array, pickle.loads(pickle.dumps(array))):
         assert_same(copy, array)
         assert {copy.fingerprint} == {array.fingerprint}
+
+
+def test_recordings_rigs_and_frames(array, tmp_path):
+    samples, retuned = np.ones((len(array), 8), complex), array.at_frequency(4.4e8)
+    arrays = [array, array, retuned, Array(retuned.positions, 4.4e8)]
+    frames = [Frame(samples, 1e6, each.frequency, each, 100 * n + 1) for n, each in enumerate(arrays)]
+    path, stream = write_recording(tmp_path / "x.sigmf-meta", frames), NativeStream()
+    sent = [stream.feed(memoryview(hw.encode_frame(frame)))[0] for frame in frames]
+    for copies in (open_recording(path).frames(), sent):
+        for copy, original in zip(copies, arrays, strict=True):
+            assert_same(copy.array, original)
+    assert path.read_text().count('"response"') == (0 if array.ideal else 2)
+
+    write_array(tmp_path / "array.json", array)
+    np.save(tmp_path / "x.npy", samples)
+    (tmp_path / "rig.toml").write_text('address = "x.npy"\narray = "array.json"')
+    with hw.open_source(tmp_path / "rig.toml") as source:
+        assert_same(next(source).array, array)
 
 
 def test_a_sweep_takes_an_array_file(array, tmp_path):

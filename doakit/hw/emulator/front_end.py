@@ -7,7 +7,8 @@ import numpy as np
 
 from doakit.errors import InputError
 from doakit.hw.emulator.scenes import Listener, Scene
-from doakit.signals.calibration import SAME_HERTZ, align
+from doakit.signals.calibration import SAME_HERTZ
+from doakit.signals.delays import align
 from doakit.sim.waveforms import white_noise
 
 FULL_SCALE = 2048

@@ -69,7 +69,8 @@ class Link(ABC):
     def wiring(self) -> Wiring:
         rig = self.rig
         calibration = rig.calibration if isinstance(rig.calibration, Calibration) else None
-        return Wiring(rig.array, rig.channels, calibration, rig.conjugate, self.provenance)
+        stated = rig.array, rig.channels, calibration, rig.conjugate
+        return Wiring(*stated, self.provenance, polarity=rig.polarity, sample_times=rig.sample_times)
 
     def wired(self, block: Frame) -> Frame:
         return self.wiring(self.at_antennas(block), self.settings, self.phases_redrawn)

@@ -2,7 +2,8 @@
 
 import json
 import struct
-from typing import Annotated
+from functools import lru_cache
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -10,13 +11,16 @@ from pydantic import Field
 from doakit.array import MAX_ELEMENTS, Array
 from doakit.errors import InputError
 from doakit.files.recording import as_frame
+from doakit.files.responses import array_from_document, response_document
 from doakit.files.settings import Settings, check_settings
 from doakit.frame import Frame
 from doakit.hw.wire import Damaged, complex_samples
 
 _MARK = b"DOAKITIQ"
 _PREFIX = struct.Struct("<8sI")
-_MAX_HEADER = 2**20
+_MAX_HEADER = 2**26  # a response measured over the sphere takes megabytes
+
+_response = lru_cache(maxsize=4)(response_document)
 
 
 class _Header(Settings):
@@ -26,6 +30,7 @@ class _Header(Settings):
     sample_rate: Annotated[float, Field(gt=0)] | None = None
     frequency: Annotated[float, Field(gt=0)] | None = None
     positions: list[tuple[float, float, float]] | None = None
+    response: dict[str, Any] | None = None
 
 
 def encode_frame(frame: Frame) -> bytes:
@@ -40,6 +45,8 @@ def encode_frame(frame: Frame) -> bytes:
         "frequency": frame.frequency,
         "positions": None if frame.array is None else frame.array.positions.tolist(),
     }
+    if frame.array is not None and (response := _response(frame.array)):
+        header["response"] = response
     text = json.dumps(header).encode()
     text += b" " * (-(_PREFIX.size + len(text)) % 8)  # the samples can then be used where they lie
     return b"".join([_PREFIX.pack(_MARK, len(text)), text, np.ascontiguousarray(frame.samples.T, "<c8").data])
@@ -62,8 +69,8 @@ class NativeStream:
         try:
             document = dict(json.loads(bytes(body[_PREFIX.size : _PREFIX.size + length])))
             header = check_settings(document, _Header, "header")
-            if (geometry := (header.positions, header.frequency)) != self._geometry:
-                self._array = None if header.positions is None else Array(header.positions, header.frequency)
+            if (geometry := (header.positions, header.frequency, header.response)) != self._geometry:
+                self._array = None if header.positions is None else array_from_document(document)
                 self._geometry = geometry
         except (InputError, ValueError, TypeError, RecursionError) as error:
             raise Damaged(f"A message has an unusable header ({str(error).rstrip('.'):.200}).") from None
