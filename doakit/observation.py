@@ -1,8 +1,9 @@
 """What an estimator works on."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from doakit.array import Array
 
@@ -33,3 +34,14 @@ class Observation:
     end: float | None = None
     bandwidth: float | None = None
     complementary: np.ndarray | None = field(default=None, repr=False)
+
+    def subset(self, channels: ArrayLike) -> "Observation":
+        """As some of the channels saw it."""
+        pairs, samples = np.ix_(rows := np.asarray(channels), rows), self.samples
+        return replace(
+            self,
+            covariance=self.covariance[pairs],
+            array=self.array.subset(rows),
+            samples=None if samples is None else samples[rows],
+            complementary=None if self.complementary is None else self.complementary[pairs],
+        )

@@ -53,6 +53,7 @@ def run(
     from doakit import study
     from doakit.files import load_array, parse_frequency
     from doakit.hw import is_live
+    from doakit.hw.bearings import with_noise_read
     from doakit.view.comparison import comparison_section
     from doakit.view.report import write_report
 
@@ -71,7 +72,7 @@ def run(
             "frequency": keys.pop("frequency"),
         }
         scenario = _scenario(source[0], keys.pop("array"), **changes)
-        _refuse("a scenario", truth=truth, sources=estimator.sources, **keys, **asdict(signal))
+        _refuse("a scenario", truth=truth, sources=estimator.sources, noise=estimator.noise, **keys, **asdict(signal))
         reductions = _labelled(design or []) | subsets
         reductions |= _by_ge_pso(scenario, elements or ([] if reductions else [None]))
         with progress("Trials") as advance:
@@ -84,7 +85,9 @@ def run(
         terms["truth"] = shared.parse_angles(truth, "--truth")
         with opened(radio_options.rig(source, signal), warn) as samples, progress("Frames") as advance:
             frames = map(samples.rig.band.chosen_from, samples)
-            comparison = study.compare_frames(frames, reductions | subsets, progress=advance, **terms)
+            comparison = study.compare_frames(
+                frames, reductions | subsets, progress=advance, **with_noise_read(samples.rig, terms)
+            )
 
     if report:
         sections = {"Full against reduced": comparison_section(comparison)}

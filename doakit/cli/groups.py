@@ -94,6 +94,7 @@ class EstimatorOptions:
     forward_backward: Annotated[bool, _estimator("--forward-backward", None, "Average forwards and backwards.")] = False
     counting: Annotated[Text, _estimator("--counting", "C", "How to count: auto (the default), mdl or aic.")] = None
     coupling: Annotated[Text, _estimator("--coupling", "MODEL", "Allow for it: dipoles, or a Touchstone file.")] = None
+    noise: Annotated[Text, _estimator("--noise", "FILE", "A recording of the noise alone, to whiten it.")] = None
     grid: Annotated[Count, _estimator("--grid", "N", "Points across the search range.")] = None
     threads: Annotated[Count, _estimator("--threads", "N", "Threads to use. By default one.", 1)] = None
     plugin: Annotated[list[Path] | None, _estimator("--plugin", "FILE.py", "Run this, to register methods.")] = None

@@ -55,7 +55,10 @@ class ResultOptions:
         """Run through the readings, saving and plotting them if that was asked."""
         from doakit.files.results import holds_results, write_results
 
-        check_outputs([self.output, self.plot], [*files_of(source), estimator.coupling, *(estimator.plugin or ())])
+        check_outputs(
+            [self.output, self.plot],
+            [*files_of(source), estimator.coupling, estimator.noise, *(estimator.plugin or ())],
+        )
         check_outputs([self.output], [], ours=None if overwrite else holds_results)
         if self.plot is not None:
             from doakit.view.figure import check_plot_path, save

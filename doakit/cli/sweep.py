@@ -29,7 +29,7 @@ def _axis(flag: str, meaning: str, metavar: str = "VALUES") -> Any:
 
 def run(
     scenario: Annotated[Path, Argument(metavar="SCENARIO.toml", help="The scene, or saved results to show or finish.")],
-    estimator: Annotated[EstimatorOptions, "sources", "threads"],
+    estimator: Annotated[EstimatorOptions, "sources", "threads", "noise"],
     array: Annotated[list[str] | None, _axis("--array", "An array or a design file. Repeat it for more.", "A")] = None,
     method: Annotated[list[str] | None, _axis("--method", "Estimators, such as music,auto.", "NAMES")] = None,
     snr: Annotated[list[str] | None, _axis("--snr", "dB.")] = None,

@@ -12,7 +12,7 @@ from doakit.doa.subspace import Eigensystem, thresholds, too_few
 from doakit.kernels.assess import FOUND, LEFT_OUT, MISFIT, WEAKEST, assess
 
 DETECTABLE = 12.0  # log likelihood ratio that the best peak of noise alone seldom reaches
-TOLERATED_MISFIT = 0.05  # share of the signal power; phase errors of 13° r.m.s. leave this much unexplained
+TOLERATED_MISFIT = 0.05  # share of the signal power that paths of one signal may leave, as errors of 13° r.m.s. would
 
 Assessment = tuple[np.ndarray, np.ndarray]  # per source and per frame, in the rows that the kernel names
 
@@ -40,10 +40,22 @@ def _by_kernel(in_phase: bool, search: Search, data: Eigensystem, directions: np
     positions = search.positions - search.positions[0] if in_phase else search.positions
     _, values, vectors, snapshots, _, _ = data
     limits, wide = thresholds(len(positions), snapshots), True if len(values) > 1 else None
+    few = too_few(len(positions), snapshots)
     per_source, per_frame = assess(
-        positions, search.gains, search.limits, directions, values, vectors, limits, float(snapshots), in_phase, wide
+        positions,
+        search.gains,
+        search.limits,
+        directions,
+        values,
+        vectors,
+        limits,
+        float(snapshots),
+        few,
+        search.error,
+        in_phase,
+        wide,
     )
-    if in_phase and too_few(len(positions), snapshots):  # the noise is unknown, so a small misfit means nothing
+    if in_phase and few:  # the noise is unknown, so a small misfit means nothing
         per_frame[MISFIT] *= per_frame[MISFIT] > TOLERATED_MISFIT
     return per_source, per_frame
 
@@ -79,8 +91,8 @@ _NOT_IN_PHASE = "The data contradict MV-SVD's assumption that all paths are in p
 PLANE_WAVES = Model(
     partial(_by_kernel, False),
     TOLERATED_MISFIT,
-    "The sources reported explain the data poorly. Check the count, the calibration, the channel order and the "
-    "geometry.",
+    "The sources reported explain the data poorly, as with further paths or an array that is not as described. Check "
+    "the calibration, the channel order, the geometry and the elements' patterns.",
 )
 IN_PHASE = Model(
     partial(_by_kernel, True),

@@ -1,44 +1,56 @@
-"""How many sources there are."""
+"""How many sources there are.
+
+Each signal eigenvector is a sum of plane waves plus an error. The error's variance is that of the noise, plus an
+unknown one of the array. So a wave is judged by the factor by which it shrinks the residual, which is known for an
+error of any size. docs/methods.md explains the model.
+"""
 
 import math
-from enum import Enum, auto
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
-from doakit.doa.assessment import TOLERATED_MISFIT
-from doakit.doa.fitting import Fit, SignalSubspace, best_fit, faint_field, fit_robustly, freedom
+from doakit.doa.causes import NOTICEABLE, likely_cause
+from doakit.doa.fitting import CLEAR, Fit, SignalSubspace, faint_field, first_fit, fit_robustly, freedom, no_waves
+from doakit.doa.noise import is_diffuse, with_equal_noise
 from doakit.doa.search import Search
-from doakit.doa.subspace import Eigensystem, decompose
+from doakit.doa.subspace import Eigensystem, too_few
 from doakit.notices import Notice
+from doakit.signals.independence import correlation_time
 
 _CHANCE = 2e-3  # how often a wave that is not there may pass for one
-_WORST_CALIBRATION = 0.35**2  # share of a source's power that errors of 20° r.m.s. leave unexplained
-_SMOOTH_ERROR = 0.02  # share of the power that smooth errors may put into one wave
-_UNEVEN_NOISE = 2.5  # ratio within which the noise eigenvalues of a real receiver lie
+_SECOND_CHANCE = 0.03  # the same where there is other evidence: an eigenvalue, or more misfit than an array leaves
+_UNTRUSTED = 0.25  # that misfit, as a share of the signal
+_CLEAR_ALONE = 1.5  # CLEAR for the first eigenvalue, which only noise that the channels share could imitate
+_DISPERSION = 0.01  # share of a signal that delays and drift between the channels may put in a second eigenvalue
+_SMOOTH_ERROR = 0.02  # share of the power that errors which neighbours have in common may put into one wave
+_FAINT_SHRINKAGE = 4.0  # by which so faint a wave must shrink the residual
+_WORST_ERROR = np.radians(35.0) ** 2  # an element's mean square error, in the worst of arrays and by bad luck
+_ALIKE = 2.0  # ratio within which the residuals of two sources on one array lie
 _CANCELLING = 4.0  # ratio of the waves' own powers to that of their sum
-_PATIENCE, _LONG_PATIENCE = 3, 10  # waves tried beyond the last convincing one
-_MOST = 32
-_MOST_MARGINAL = 12  # eigenvalues within the scatter of the noise that are still tried as sources
+_UNEVEN_NOISE = 2.5  # ratio within which the noise eigenvalues of a real receiver lie
+_EXPLAINED = 0.05  # residual below which only one further wave is tried
+_PATIENCE, _MOST = 10, 32  # waves that are tried beyond the last convincing one, and in all
 
-_STRONG = Notice(
-    "array-error", "Several paths of one signal were found, but one source on an uncalibrated array can look the same."
+_DIFFUSE = Notice(
+    "diffuse-noise",
+    "The noise is diffuse: it comes from all round, and can hide or move sources. Record it alone, and give that with "
+    "--noise (in Python, noise=).",
 )
-_PHASES = Notice(
-    "array-error",
-    "All channels have one level but their phases fit no direction, as with crossed or uncalibrated cables.",
-)
-_FAINT = Notice(
+_UNEXPLAINED = Notice(
     "more-sources",
-    "Fainter waves were left out, as errors of the array could have made them. Give the count to include them.",
+    "The channels share something that fits no direction. It may be noise, or as many sources as there are elements: "
+    "the array can count no more than one fewer.",
 )
 
 
-class _Wave(Enum):
-    NONE = auto()
-    REAL = auto()
-    STRONG = auto()  # too strong for an error of a calibrated array, though not beyond chance
-    FAINT = auto()  # beyond chance, though faint enough for an error
+class Count(NamedTuple):
+    """A number of sources, and the data in which to locate them: as given, or with the noise made equal."""
+
+    sources: int
+    data: Eigensystem
+    warnings: tuple[str, ...] = ()
 
 
 def information_count(data: Eigensystem, criterion: str) -> int:
@@ -56,121 +68,118 @@ def information_count(data: Eigensystem, criterion: str) -> int:
     return int(np.argmin(samples * spread + penalty * counts * (2 * size - counts)))
 
 
-def count_waves(search: Search, data: Eigensystem) -> int:
-    return len(fewest_waves(search, data).directions)
+def count_waves(search: Search, data: Eigensystem) -> Count:
+    fit, data = fewest_waves(search, data)
+    return Count(len(fit.directions), data, fit.warnings)
 
 
-def fewest_waves(search: Search, data: Eigensystem) -> Fit:
-    """The fit with the fewest plane waves that explain the signal eigenvectors, coherent paths each counting."""
-    signal = SignalSubspace.of(data, data.vectors.shape[1])
-    if signal.few:
-        return _add_waves(search, data, signal, _MOST)
-    rank = signal.rank and min(signal.rank, _rank_at_equal_gains(data))
-    if rank == 0:
-        return _no_waves(search, data, signal)
-    if rank > 1:
-        certain = max(1, min(rank, _rank_over_uneven_noise(data.values[0, : data.snapshots].tolist())))
-        if rank <= certain + _MOST_MARGINAL:
-            fit = best_fit(search, data, data.vectors[0, :rank], signal.weights[:rank], rank)
-            if fit.clean:
-                return fit
-        rank = certain
-    signal = SignalSubspace.of(data, rank)
-    if rank > 1 and (faint := faint_field(search, data, fit_robustly(search, data, signal, rank, count=rank))):
-        fit = _add_waves(search, data, signal, 2 * rank if search.elevation is None else 0)
-        return fit if fit.clean else faint
-    return _add_waves(search, data, signal, _MOST)
+def fewest_waves(search: Search, data: Eigensystem) -> tuple[Fit, Eigensystem]:
+    """The fit with the fewest plane waves that explain the signal eigenvectors, and the data that it was made to."""
+    if (fit := first_fit(search, data, None)) is not None:
+        return fit, data
+    signal = SignalSubspace.of(search, data, data.vectors.shape[1])
+    if too_few(search.size, data.snapshots):
+        # There may be more signals than snapshots, and then no eigenvalue shows the noise.
+        fits = [_add_waves(search, data, SignalSubspace.without_noise(data), 0)]
+        fits += [_add_waves(search, data, signal, max(_clear_signals(data, signal.rank), 1))] if signal.rank else []
+        return max(reversed(fits), key=lambda fit: len(fit.directions)), data
+    if (
+        1 < signal.rank <= min(search.size - 2, _PATIENCE)
+        and (fit := fit_robustly(search, data, signal, signal.rank)).clean
+    ):
+        return fit, data
+    data, rank = with_equal_noise(data, signal.rank)
+    if rank > max(2, search.size // 3):  # the tail of noise that is not white passes for many signals
+        rank = min(rank, _rank_over_uneven_noise(data.values[0, : data.snapshots]))
+    signal = SignalSubspace.of(search, data, rank)
+    if not signal.rank:
+        return no_waves(search, data, signal), data
+    if signal.rank > 1 and (faint := faint_field(search, data, signal)):
+        return faint, data
+    fit = _add_waves(search, data, signal, _clear_signals(data, signal.rank))
+    for sources in range(0 if fit.clean else min(len(fit.directions), signal.rank - 1) + 1):
+        fewer = fit_robustly(search, data, signal, sources) if sources else no_waves(search, data, signal)
+        if is_diffuse(search, data, fewer.directions):
+            return fewer._replace(warnings=(_DIFFUSE,)), data
+    unexplained = not len(fit.directions) and data.values[0, 0] > _CLEAR_ALONE * data.values[0, : data.snapshots][-1]
+    return fit._replace(warnings=(_UNEXPLAINED,)) if unexplained else fit, data
 
 
-def _no_waves(search: Search, data: Eigensystem, signal: SignalSubspace) -> Fit:
-    count = max(signal.rank, 1)
-    return Fit(
-        np.empty((0, search.coordinates)), data.vectors[0, :count], signal.weights[:count], np.ones(count), False
-    )
-
-
-def _rank_at_equal_gains(data: Eigensystem) -> int:
-    """The rank once all channels have one power, so that a noisier channel does not pass for a signal."""
-    gains = np.maximum(data.covariance[0].diagonal().real, data.values[0, -1]) ** -0.5
-    values, vectors = decompose(data.covariance * gains * gains[:, None], 1)
-    return SignalSubspace.of(Eigensystem(data.covariance, values, vectors, data.snapshots)).rank
-
-
-def _rank_over_uneven_noise(values: list[float]) -> int:
+def _rank_over_uneven_noise(values: np.ndarray) -> int:
     """How many eigenvalues stand out from the scatter of the lowest ones, where the noise is not quite white."""
-    floor = [value for value in values if value < _UNEVEN_NOISE * values[-1]]
+    floor = values[values < _UNEVEN_NOISE * values[-1]].tolist()
     middle = median(floor)
     limit = min(middle + 6 * median(abs(value - middle) for value in floor), floor[0]) * (1 + 1e-9)
-    return sum(value > limit for value in values)
+    return max(1, int(np.sum(values > limit)))
 
 
-def _add_waves(search: Search, data: Eigensystem, signal: SignalSubspace, most: int) -> Fit:
-    """Add waves until noise accounts for the rest, and keep those up to the last that was convincing.
+def _clear_signals(data: Eigensystem, rank: int) -> int:
+    """How many signals are sources however poorly waves fit them."""
+    values, samples = data.values[0, : data.snapshots], data.observations[0].samples
+    if rank > 1 and samples is not None and samples.shape[1] < (rank + 1) * correlation_time(samples[:8, :1024]):
+        return 0  # noise in a band so narrow that it has this few snapshots would look the same
+    clear = [k + 1 for k in range(1, rank) if values[k] > max(CLEAR * values[k + 1 :].mean(), _DISPERSION * values[0])]
+    return max(clear, default=int(values[0] > _CLEAR_ALONE * values[1:].mean()))
 
-    Real arrays never get that far. There a wave must explain more than an error of the array could.
-    """
-    kept = before = _no_waves(search, data, signal)
-    faint = False
-    for sources in range(1, min(search.size, most + 1)):
-        doubted = sources - 1 - max(len(kept.directions), 0 if signal.few else signal.rank - 1)
+
+def _add_waves(search: Search, data: Eigensystem, signal: SignalSubspace, least: int) -> Fit:
+    """Add waves from `least` on until noise accounts for the rest, and keep those up to the last that convinced."""
+    kept = fit = _fitting_alike(search, data, signal, least)
+    least = len(kept.directions)
+    for sources in range(least + 1, min(search.size, _MOST + 1)):
         # Equal paths convince only once all are in, so while much is unexplained the search goes further.
-        patience = min(_LONG_PATIENCE, search.size // 2) if before.residuals.min() > TOLERATED_MISFIT else 0
-        if freedom(search, sources, signal.rank) <= 0 or doubted >= max(patience + 1, _PATIENCE):
+        thorough = kept.residuals.max() > _EXPLAINED
+        tried = sources - max(len(kept.directions), 0 if signal.few else signal.rank - 1)
+        patience = max(min(_PATIENCE, search.size // 2), 3) if kept.residuals.min() > _EXPLAINED else 2
+        if fit.clean or freedom(search, sources, signal.rank) <= 0 or tried > patience:
             break
-        fit = fit_robustly(search, data, signal, sources, before.directions, signal.rank)
-        verdict = _judge(search, data, signal, before, fit, max(doubted, 0))
-        if verdict is _Wave.REAL:
-            kept, faint = fit, False
-        elif verdict is _Wave.STRONG:
-            kept, faint = fit._replace(warnings=(_STRONG,) * (sources > signal.rank)), False
-        elif verdict is _Wave.FAINT:
-            faint = True
-        if fit.clean:
-            break
-        if sources == 1 == signal.rank and not signal.few and _only_phases_are_off(fit):
-            return fit._replace(warnings=(_PHASES,))
-        before = fit
-    return kept._replace(warnings=(*kept.warnings, _FAINT)) if faint else kept
+        fit = fit_robustly(search, data, signal, sources, fit.directions, signal.rank, thorough)
+        if _convinces(search, data, signal, kept, fit):
+            kept = fit
+    return kept
 
 
-def _judge(search: Search, data: Eigensystem, signal: SignalSubspace, before: Fit, after: Fit, doubted: int) -> _Wave:
-    """What the wave is that `after` has more than `before`, whose last `doubted` waves did not convince."""
-    sources, rank = len(after.directions), signal.rank
-    weights, explained = signal.weights[:rank], before.residuals - after.residuals
-    lobes = max(search.lobes, 2.0) * (search.fit_grid.shape[1] / 2.5 if search.elevation else 1)
-    lobes *= max(lobes / 2, 1.0) ** doubted  # those were free to go wherever they help this one
+def _fitting_alike(search: Search, data: Eigensystem, signal: SignalSubspace, most: int) -> Fit:
+    """A wave for each of the first signals that could have come through the antennas.
 
-    def by_chance(gain: float) -> bool:
-        """Whether a gamma variable of shape `rank` reaches `gain` somewhere in the search too often."""
-        terms = (n * math.log(gain) - math.lgamma(n + 1) - gain for n in range(rank))
-        return gain <= rank or lobes * gain ** (search.coordinates / 2) * sum(map(math.exp, terms)) > _CHANCE
-
-    if not signal.few and sources <= rank and after.clean:
-        return _Wave.REAL
-    if (not signal.few and by_chance(weights @ explained)) or (not after.clean and _splits(search, after)):
-        return _Wave.NONE
-
-    # Errors of the array, or noise of unknown level, mostly leave a residual that favours no direction.
-    left = freedom(search, sources, rank)
-    floor = (1e-3 if signal.few else left) / weights
-    shrinkage = np.maximum(before.residuals, floor) / np.maximum(after.residuals, floor)
-    power = data.values[0, :rank] - signal.noise
-    share, rest = power @ explained / power.sum(), power @ after.residuals / power.sum()
-    if not by_chance(left * np.log(shrinkage).sum()):
-        # Smooth errors, such as a curved wavefront's, do favour some, but one wave takes up only a part of them.
-        return _Wave.REAL if after.clean or share > _SMOOTH_ERROR or shrinkage.max() > 2.5 else _Wave.FAINT
-    if signal.few:
-        return _Wave.NONE
-    checked = sources <= rank or left >= 1  # with less left over, so many paths fit nearly anything
-    strong = sources == 1 or (share > _WORST_CALIBRATION * 5 / max(search.size, 4) and rest < share / 5 and checked)
-    return _Wave.STRONG if strong else _Wave.NONE
+    One that fits far worse than the strongest, and than any array errs, has arisen in the receiver.
+    """
+    for sources in range(most, 0, -1):
+        fit = fit_robustly(search, data, signal, sources, count=signal.rank)
+        by_errors = _WORST_ERROR * freedom(search, sources, signal.rank) / search.size
+        if fit.residuals[sources - 1] <= max(by_errors, _ALIKE * fit.residuals[0]):
+            return fit
+    return no_waves(search, data, signal)
 
 
-def _only_phases_are_off(one: Fit) -> bool:
-    """Whether one wave fits poorly though every element has the same level. Further paths would make them differ."""
-    level, misfit = np.abs(one.vectors[0]), one.residuals[0]
-    ripple = (level.var() - 0.5 / one.weights[0]) * len(level)  # less what the noise brings
-    return bool(misfit > TOLERATED_MISFIT and ripple < 0.01 * misfit)
+def _convinces(search: Search, data: Eigensystem, signal: SignalSubspace, before: Fit, after: Fit) -> bool:
+    """Whether the waves that `after` has more than `before` explain more than noise and errors of the array would."""
+    known, sources, rank = len(before.directions), len(after.directions), signal.rank
+    added, left, weights = sources - known, freedom(search, sources, rank), signal.weights[:rank]
+    noise = (1e-3 if signal.few else left) / weights
+    if not signal.few and after.clean and (sources <= rank or (not known and left >= 2)):
+        return True
+    power = data.values[0, :rank] / data.values[0, :rank].sum()
+    share, remains = power @ (before.residuals - after.residuals), power @ after.residuals
+    faint = sources > rank and share < _SMOOTH_ERROR * added and share + remains < remains * _FAINT_SHRINKAGE**added
+    if not after.clean and (faint or _splits(search, after)):
+        return False
+
+    # Phases and amplitudes have variances of their own, and a further wave would disturb both.
+    phase, amplitude = (np.maximum(part, noise / 2) for part in (before.residuals - before.ripples, before.ripples))
+    misfit = 2 * np.sqrt(phase * amplitude) if known else before.residuals
+    if known == rank and not signal.few and before.residuals.max() > NOTICEABLE:
+        misfit = np.minimum(misfit, before.residuals * likely_cause(search, data, before.directions[None]).left)
+    gain = left * np.log(np.maximum(misfit, noise) / np.maximum(after.residuals, noise)).sum()
+
+    # At fixed directions the gain has a gamma distribution. The search gives it so many tries.
+    shape = added * rank
+    if gain <= shape:
+        return False
+    tries = (search.resolution_cells * (gain / added) ** (search.coordinates / 2)) ** added / math.factorial(added)
+    chance = tries * sum(math.exp(n * math.log(gain) - math.lgamma(n + 1) - gain) for n in range(shape))
+    other_evidence = not signal.few and known and (sources <= rank or misfit.min() > _UNTRUSTED)
+    return chance < (_SECOND_CHANCE if other_evidence else _CHANCE)
 
 
 def _splits(search: Search, fit: Fit) -> bool:

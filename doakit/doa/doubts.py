@@ -9,15 +9,17 @@ import numpy as np
 
 from doakit.array import SAME_RESPONSE, within, wrap
 from doakit.doa.assessment import DETECTABLE, PLANE_WAVES, Model
+from doakit.doa.causes import CAUSES, NOTICEABLE
 from doakit.doa.result import Result
 from doakit.doa.search import Pseudospectrum, Search
-from doakit.kernels.assess import CLEARANCE, POWER, WEAKEST
+from doakit.kernels.assess import CLEARANCE, FOUND, MISFIT, POWER, RANK, WEAKEST
 from doakit.notices import Notice
 
 # The log likelihood ratio between two lobes is that of the source times (1 − likeness), with twice that as its
 # variance. From this value on it is negative less than twice in a hundred frames.
 _DECISIVE = 9.5
 _MARGIN = 3.0  # deviations within which a limit of the search or an alias counts as near
+_WORST_ERROR = np.radians(30.0) ** 2  # an element's mean square error past which `std`, which is linear in it, fails
 _SIZEABLE = 0.1  # share of the strongest eigenvalue from which a signal that was left out is worth a warning
 _CROWDED = 0.03  # noise over the weakest source's power, above which the noise may hide further sources
 
@@ -36,17 +38,30 @@ def needs_closer_look(figures: Any, decisive: float) -> Any:
     return (figures[WEAKEST] < decisive) | (figures[CLEARANCE] < _MARGIN)
 
 
-def tests_of_fit(search: Search, model: Model, figures: Any, asked: int, needs_rank: bool) -> tuple[Any, ...]:
-    """Whether each doubt `of_fit` holds, from an assessment's figures for one frame or for many."""
+def may_have_cause(search: Search, model: Model, figures: Any) -> Any:
+    """Whether `likely_cause` is worth asking, for one frame or for many."""
+    spare = model is PLANE_WAVES and search.size > 3
+    return spare & (figures[MISFIT] > NOTICEABLE) & (figures[RANK] >= figures[FOUND])
+
+
+def tests_of_fit(
+    search: Search, model: Model, figures: Any, cause: Any, asked: int, needs_rank: bool
+) -> tuple[Any, ...]:
+    """Whether each doubt `of_fit` holds, from an assessment's figures and the likely cause, for one frame or many."""
     _, misfit, rank, left_out, found, spare, _, _ = figures
+    # A wave for each signal leaves the array's errors in the residual, and `std` has them. More waves may hide them.
+    beyond_errors = misfit * search.size > _WORST_ERROR * (search.size - found - search.coordinates / 2)
     return (
         rank == 0,
         needs_rank & (rank > 0) & (rank < asked),
         left_out > _SIZEABLE,
-        misfit > model.tolerated,
+        (misfit > model.tolerated) & ((model is not PLANE_WAVES) | (rank < found) | beyond_errors) & (cause < 0),
         found < asked,
         (asked > 1) & (spare <= 1),
         (model is PLANE_WAVES and not search.is_uniform) & (found > 1) & (found == search.size - 1),
+        cause == 0,
+        cause == 1,
+        cause == 2,
     )
 
 
@@ -69,6 +84,7 @@ def of_fit(model: Model) -> tuple[Notice, ...]:
             "as well.",
         ),
         Notice("ambiguous", "With one source fewer than elements, other bearings may fit this array equally well."),
+        *CAUSES,
     )
 
 
@@ -78,12 +94,20 @@ def of_full_count(model: Model, rows: np.ndarray, noise: float) -> tuple[Notice,
     return (Notice("more-sources", text),) if model is PLANE_WAVES and noise > _CROWDED * rows[POWER].min() else ()
 
 
+def of_coverage(result: Result) -> Iterator[Notice]:
+    for azimuth in result.azimuth[~result.array.response.covers(result.azimuth, result.elevation)]:
+        text = (
+            f"The source at {azimuth:.1f}° lies outside the directions or frequencies at which the array was measured."
+        )
+        yield Notice("extrapolated", text)
+
+
 def of_sources(search: Search, result: Result, likelihood: np.ndarray) -> Iterator[Notice]:
     """The doubts that concern single sources."""
     for n, azimuth in enumerate(result.azimuth):
         source = f"The source at {azimuth:.1f}°"
         if likelihood[n] < DETECTABLE:
-            yield Notice("weak", f"{source} is too weak, or too close to another, to be trusted.")
+            yield Notice("weak", f"{source} is too weak, too close to another, or fits too poorly to be trusted.")
             continue
         if not search.is_line or _near_limit(search, azimuth, result.std[n]):
             yield from _of_limits(search, result, n, source)

@@ -36,6 +36,7 @@ class Estimator:
         forward_backward: Average the covariance with that of the mirrored array.
         smoothing: Average the covariances of all subarrays of this many elements.
         coupling: The (M, M) matrix C by which the array receives C a in place of a, "dipoles", or a Touchstone file.
+        noise: A recording of the noise alone: samples, a Frame or an Observation. It is then whitened.
         counting: "auto", which counts coherent paths too, "mdl" or "aic".
         grid: Points of the coarse grid from which peaks are refined. By default 16 to a beamwidth.
         threads: For batches and long frames.

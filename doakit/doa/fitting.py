@@ -1,7 +1,8 @@
 """Fitting a given number of plane waves to a covariance's eigenvectors."""
 
+import math
 from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -9,15 +10,23 @@ from doakit.array import SAME_RESPONSE
 from doakit.doa.preprocess import average_backward, smooth
 from doakit.doa.search import Pseudospectrum, Search, beam_scan
 from doakit.doa.subspace import Eigensystem, decompose, thresholds, too_few
-from doakit.kernels.fit import fit_waves
-from doakit.kernels.noise import weigh
+from doakit.kernels.fit import CLEAN, first_fits, fit_waves
+from doakit.kernels.weights import weigh
 from doakit.response import plane_wave
+
+CLEAR = 4.0  # times the noise: no error in the model of the noise makes such an eigenvalue
 
 _RIVAL = 4.6  # a fit is a rival while it is at least a hundredth as likely as the best
 _DIFFUSE = 0.3  # share of every eigenvector that point sources leave unexplained in a diffuse field
+_FAINT = 4.0  # ratio within which such a field's eigenvalues lie of the noise, and of each other
 _WELL_DETERMINED = 50.0  # weight of an eigenvector that noise hardly turns
 _ATTEMPTS = 6  # further rounds of starts while a fit stays poor
+_PLAUSIBLE_ERROR = np.radians(10.0) ** 2  # an element's mean square error up to which a first fit can be the last
+_PROMISING = 8.0  # log likelihood ratio below which no search is large or small enough for a wave to convince
+_DISTINCT = 0.85  # likeness of two lobes up to which the coarse grid ranks them rightly
 _TYPICAL_ERROR = 0.05**2  # share of a source's power that a calibrated array fails to explain
+
+_NOTHING = np.zeros(1)
 
 
 class SignalSubspace(NamedTuple):
@@ -34,16 +43,18 @@ class SignalSubspace(NamedTuple):
     few: bool
 
     @classmethod
-    def of(cls, data: Eigensystem, most: int | None = None) -> Self:
+    def of(cls, search: Search, data: Eigensystem, most: int | None = None) -> Self:
         """Eigenvalues after the first `most` count as noise, however they stand out."""
-        _, count, size = data.vectors.shape
-        if too_few(size, data.snapshots):
-            noise = 1e-9 * data.values[0, 0]  # unknown, so the weights have only their proportions
-            return cls(min(data.snapshots, count), noise, data.values[0, :count] / noise, True)
-        weights = np.empty(count)
+        weights, size = np.empty(data.vectors.shape[1]), search.size
         limits, most = thresholds(size, data.snapshots), size if most is None else most
-        rank, noise = weigh(data.values, 0, limits, float(data.snapshots), most, weights)
+        rank, noise = weigh(data.values, 0, limits, float(data.snapshots), search.error, most, weights)
         return cls(min(rank, most), noise, weights, False)
+
+    @classmethod
+    def without_noise(cls, data: Eigensystem) -> Self:
+        """Every snapshot counts as signal. The noise is unknown, so the weights have only their proportions."""
+        count, noise = data.vectors.shape[1], 1e-9 * data.values[0, 0]
+        return cls(min(data.snapshots, count), noise, data.values[0, :count] / noise, True)
 
 
 class Fit(NamedTuple):
@@ -51,6 +62,7 @@ class Fit(NamedTuple):
 
     Attributes:
         residuals: The share of each eigenvector that is left unexplained.
+        ripples: The part of that which lies in the amplitudes, and not in the phases.
         clean: Whether noise accounts for those.
         rival: Other directions that fit nearly as well, if any were met.
     """
@@ -59,6 +71,7 @@ class Fit(NamedTuple):
     vectors: np.ndarray
     weights: np.ndarray
     residuals: np.ndarray
+    ripples: np.ndarray
     clean: bool
     rival: np.ndarray | None = None
     warnings: tuple[str, ...] = ()
@@ -69,6 +82,54 @@ def freedom(search: Search, sources: int, vectors: int) -> float:
     return search.size - sources - sources * search.coordinates / (2 * vectors)
 
 
+def no_waves(search: Search, data: Eigensystem, signal: SignalSubspace) -> Fit:
+    count = max(signal.rank, 1)
+    whole = np.ones(count)
+    return Fit(np.empty((0, search.coordinates)), data.vectors[0, :count], signal.weights[:count], whole, whole, False)
+
+
+def first_directions(search: Search, data: Eigensystem, sources: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """One wave for each signal in each frame of a stack, and the figures by which `is_settled` judges them."""
+    limits, snapshots = thresholds(search.size, data.snapshots), float(data.snapshots)
+    array = search.positions, search.gains, *_grid(search)
+    directions, figures = first_fits(*array, data.values, data.vectors, limits, snapshots, search.error, sources or 0)
+    if search.wraps:
+        directions[..., 0] = search.wrapped(directions[..., 0])
+    return directions, figures
+
+
+def is_settled(search: Search, figures: Any, sources: int | None) -> Any:
+    """Whether no further start, wave or model of the noise could change a first fit, for one frame or for many.
+
+    Either noise accounts for its residual, or a small error of the array does and one wave more does not help.
+    """
+    rank, excess, least_weight, residual, last, further = figures
+    spare = search.size - rank
+    # M − 1 waves fit nearly any eigenvectors, such as those of unequal noise.
+    clean = (excess <= CLEAN) & ((spare >= 2) | ((last > CLEAR) & search.is_uniform))
+    imperfect = (residual * search.size < _PLAUSIBLE_ERROR) & (further < _PROMISING) & (spare >= 2)
+    return ((least_weight > _WELL_DETERMINED) & (clean | imperfect)) | ((rank == 0) & (sources is None))
+
+
+def takes_first_fits(search: Search, snapshots: int) -> bool:
+    """Whether the eigenvalues show the noise, and one start is enough."""
+    distinct = search.is_uniform or search.elevation is not None or search.worst_likeness < _DISTINCT
+    return distinct and not too_few(search.size, snapshots)
+
+
+def first_fit(search: Search, data: Eigensystem, sources: int | None) -> Fit | None:
+    """The fit to one frame, if it is settled from a single start. Its residuals are not kept."""
+    if not takes_first_fits(search, data.snapshots):
+        return None
+    directions, per_frame = first_directions(search, data, sources)
+    figures = per_frame[:, 0].tolist()
+    if not is_settled(search, figures, sources):
+        return None
+    rank = int(figures[0])
+    vectors, powers = data.vectors[0, : rank or 1], data.values[0, : rank or 1]
+    return Fit(directions[0, :rank], vectors, powers, _NOTHING, _NOTHING, True)
+
+
 def best_fit(
     search: Search,
     data: Eigensystem,
@@ -76,8 +137,11 @@ def best_fit(
     weights: np.ndarray,
     sources: int,
     start: np.ndarray | None = None,
+    thorough: bool = True,
 ) -> Fit:
-    """The least weighted residual over all directions. `start` offers some or all of them."""
+    """The least weighted residual over all directions, or only from `start`, which offers some or all of them."""
+    if not thorough:
+        return _best_from(search, _padded(search, [] if start is None else [start], sources), vectors, weights, 0)
     if sources == len(vectors) > 1 and search.is_uniform:
         # Independent sources on a filled line have one solution, so a start that fits settles it.
         peaks = search.peaks(Pseudospectrum(vectors[None], "signal"), sources)
@@ -108,10 +172,10 @@ def _best_from(search: Search, starts: np.ndarray, vectors: np.ndarray, weights:
         found[..., 0] = search.wrapped(found[..., 0])
     best = int(costs.argmin())
     left = max(len(vectors) * freedom(search, starts.shape[1], len(vectors)), 0.5)
-    clean = bool(costs[best] < left + 3.1 * np.sqrt(left) + 3)
+    clean = bool(costs[best] < left + CLEAN * math.sqrt(left) + 3)
     margin = _RIVAL * (1.0 if clean else costs[best] / left)
     rival = _rival(search, found[best], found[costs < costs[best] + margin])
-    return Fit(found[best], vectors, weights, residuals[best], clean, rival)
+    return Fit(found[best], vectors, weights, residuals[best, 0], residuals[best, 1], clean, rival)
 
 
 def fit_robustly(
@@ -121,44 +185,46 @@ def fit_robustly(
     sources: int,
     start: np.ndarray | None = None,
     count: int = 0,
+    thorough: bool = True,
 ) -> Fit:
     """Weighted subspace fitting to `count` eigenvectors, by default as many as can hold the sources.
 
     It minimises Σ wᵢ ‖P⊥ eᵢ‖², with P⊥ the projection off the steering vectors and wᵢ = N (λᵢ − σ²)² / (λᵢ σ²).
     M. Viberg and B. Ottersten, "Sensor array processing based on subspace fitting", IEEE Trans. SP 39(5), 1991.
 
-    With calibration errors a strong source leaves more unexplained than a weak one brings, and weights from noise
-    alone would spend a second wave on the strong one. So a fit that noise does not account for is tried again
-    with weights that allow for such errors, and the likelier is kept, each eigenvector's error being unknown.
+    An error of the array adds its variance to 1 / wᵢ, as in M. Jansson, A. L. Swindlehurst and B. Ottersten, "Weighted
+    subspace fitting for general array error models", IEEE Trans. SP 46(9), 1998. Without that, a second wave would be
+    spent on a strong source's error. Where noise does not account for the fit, each residual gives that variance.
     """
     count = count or (signal.rank if signal.few else min(sources, max(signal.rank + 1, 2), data.snapshots))
     vectors, weights = data.vectors[0, :count], signal.weights[:count]
-    fit = best_fit(search, data, vectors, weights, sources, start)
+    fit = best_fit(search, data, vectors, weights, sources, start, thorough)
     if signal.few:
         return fit._replace(clean=bool(weights @ fit.residuals < 1e-2))
     if fit.clean or min(count, signal.rank) < 2:
         return fit
-    left = max(freedom(search, sources, count), 0.5)
-    levelled = best_fit(search, data, vectors, 1 / (1 / weights + _TYPICAL_ERROR / search.size), sources, start)
+    left, typical = max(freedom(search, sources, count), 0.5), 1 / (1 / weights + _TYPICAL_ERROR / search.size)
+    levelled = best_fit(search, data, vectors, typical, sources, start, thorough)
     fit = min(fit, levelled, key=lambda fit: np.log(fit.residuals + left / weights).sum())
     weights = 1 / np.maximum(1 / weights, fit.residuals / left)
     return _best_from(search, fit.directions[None], vectors, weights, 0)._replace(clean=False, rival=fit.rival)
 
 
-def faint_field(search: Search, data: Eigensystem, fit: Fit) -> Fit | None:
-    """MUSIC's peaks in place of `fit`, if that leaves much of several faint and similar eigenvectors unexplained.
+def faint_field(search: Search, data: Eigensystem, signal: SignalSubspace) -> Fit | None:
+    """MUSIC's peaks, if the signals are faint and alike and point sources leave much of each unexplained.
 
-    That is the mark of point sources against diffuse ones, such as the sky. The best fit would then spend its
-    waves on the halo of the brightest.
+    That is the mark of point sources against extended ones, such as the sky. The best fit would then put its waves
+    on the bright area around the strongest.
     """
-    sources, values = len(fit.directions), data.values[0]
-    if not 2 <= sources <= data.vectors.shape[1] or fit.residuals.min() < _DIFFUSE:
-        return None
+    sources, values = signal.rank, data.values[0]
     floor = values[(len(values) + sources) // 2]
-    if values[0] > 4 * floor or values[sources - 1] - floor < 0.25 * (values[0] - floor):
+    if sources < 2 or values[0] > _FAINT * floor or values[sources - 1] - floor < (values[0] - floor) / _FAINT:
         return None
+    fit = fit_robustly(search, data, signal, sources, count=sources)
     peaks = search.peaks(Pseudospectrum(np.ascontiguousarray(data.vectors[:, :sources]), "signal"), sources)[0]
-    return None if np.isnan(peaks).any() else fit._replace(directions=peaks, clean=False, rival=None)
+    if fit.clean or fit.residuals.min() < _DIFFUSE or np.isnan(peaks).any():
+        return None
+    return fit._replace(directions=peaks, rival=None)
 
 
 def allow_for_slopes(search: Search, fit: Fit) -> Fit:
@@ -220,8 +286,12 @@ def _starts(
             grid = _grid(search)[0]
             seeds = min(max(int(1.5 * search.lobes), 8), max(96 // sources**2, 4), len(grid))
             starts += list(grid[((np.arange(seeds) * 0.618034) % 1 * len(grid)).astype(int), None])
-    padded = np.full((len(starts), sources, search.coordinates), np.nan)
-    for row, start in zip(padded, starts, strict=True):
+    return _padded(search, starts, sources)
+
+
+def _padded(search: Search, starts: list[np.ndarray], sources: int) -> np.ndarray:
+    padded = np.full((len(starts) or 1, sources, search.coordinates), np.nan)
+    for row, start in zip(padded, starts, strict=False):
         row[: len(start)] = start
     return padded
 

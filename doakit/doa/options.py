@@ -21,6 +21,7 @@ class Options:
     forward_backward: bool = False
     smoothing: int | None = None
     coupling: ArrayLike | str | Path | None = None
+    noise: Any = None
     counting: str = "auto"
     grid: int | None = None
     threads: int = 1

@@ -1,7 +1,6 @@
 """The stages from observation to result: decompose, count and locate, assess."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +9,16 @@ import numpy as np
 from doakit.array import Array, within
 from doakit.coupling import coupling_matrix
 from doakit.doa import doubts, preprocess
+from doakit.doa.causes import likely_cause
 from doakit.doa.counting import information_count
 from doakit.doa.methods.base import Found, Method
+from doakit.doa.noise import whitener
 from doakit.doa.options import NAMES, Options
 from doakit.doa.result import Result, Spectrum
 from doakit.doa.search import Pseudospectrum, Search, beam_scan
 from doakit.doa.subspace import FEW, Eigensystem, decompose
 from doakit.errors import InputError, look_up, suggestion
-from doakit.kernels.assess import AZIMUTH, ELEVATION, ELEVATION_STD, FOUND, LIKELIHOOD, NOISE, STD
+from doakit.kernels.assess import AZIMUTH, ELEVATION, ELEVATION_STD, FOUND, LIKELIHOOD, NOISE, POWER, STD
 from doakit.notices import Notice
 from doakit.observation import Observation
 from doakit.signals.observing import silent_channels
@@ -45,11 +46,15 @@ class Pipeline:
                 coupling_matrix(array, coupling) if isinstance(coupling, str | Path) else coupling
             )
             preprocess.check_invertible(array.response.matrix)
+        self._whitener, self._noise_snapshots = None, np.inf
+        if options.noise is not None:
+            self._whitener, self._noise_snapshots = whitener(options.noise, array)
+            self._unwhitened, array = array, array.transformed(self._whitener)
         self._decoupling = None
         if not array.ideal and (averaged or method.needs_ideal):
             array, self._decoupling = preprocess.made_ideal(array, self.name if method.needs_ideal else "Averaging")
             if method.needs_complementary:
-                raise InputError(f"{self.name} cannot compensate coupling. Use mv-svd.")
+                raise InputError(f"{self.name} cannot allow for coupling or recorded noise. Use mv-svd.")
         # A source outside the search must be counted too, or its sidelobes would be.
         counted, elevation = options.sources is None, options.elevation or False
         self.space = Search(array, options.search, elevation, options.grid, whole=counted)
@@ -60,6 +65,7 @@ class Pipeline:
         line_for = self.name if method.needs_line else None
         self._steps, length = preprocess.plan(self.space, line_for, options.smoothing, bool(options.forward_backward))
         self._virtual, size = length is not None, length or len(array)
+        self.is_preprocessed = bool(self._steps)
         self._most = method.most(self.space, size) if method.most else size - 1
         self.sources = None if counted else self._checked_count(options.sources, size)
         self._vectors = max(method.vectors or self.sources or 1, _MOST_COUNTED * counted)
@@ -88,10 +94,14 @@ class Pipeline:
 
     def decompose(self, covariance: np.ndarray, observations: Sequence[Observation]) -> Eigensystem:
         """For a stack of covariances. A batch describes only its first frame, unless the method reads more."""
-        snapshots = max(1, round(observations[0].independent))
+        # The scatter of the recorded noise adds to that of the frame's own.
+        snapshots = max(1, round(1 / (1 / observations[0].independent + 1 / self._noise_snapshots)))
+        if self._whitener is not None:
+            covariance = self._whitener @ covariance @ self._whitener.conj().T
         if self._decoupling is not None:
             covariance = preprocess.decouple(covariance, self._decoupling, snapshots, self.sources)
-        values, vectors = decompose(covariance, self._vectors if snapshots > FEW else max(self._vectors, snapshots))
+        count = self._vectors if snapshots > FEW else max(self._vectors, snapshots)
+        values, vectors = decompose(covariance, count, observations[0].snapshots if self._decoupling is None else 0)
         return Eigensystem(covariance, values, vectors, snapshots, False, observations)
 
     def locate(self, data: Eigensystem) -> Found:
@@ -104,22 +114,30 @@ class Pipeline:
         if sources is None and self.counting != "auto":
             sources = min(information_count(seen, self.counting), self._most, seen.vectors.shape[1])
         elif sources is None and method.count:
-            sources = min(method.count(self.space, data), self._most)
+            sources, equalised, warnings = method.count(self.space, data)
+            found = self.located(seen if self._steps else equalised, min(sources, self._most))
+            return found._replace(warnings=warnings + found.warnings, data=equalised)
+        return self.located(seen, sources)
+
+    def located(self, data: Eigensystem, sources: int | None) -> Found:
         if sources == 0:
-            beams = beam_scan(data.vectors, data.values[:, : data.vectors.shape[1]])
+            beams = beam_scan(data.vectors, data.values[:, : data.vectors.shape[1]], data.virtual)
             return Found(np.empty((1, 0, self.space.coordinates)), beams)
-        return self._locate(self.space, seen, sources)
+        return self._locate(self.space, data, sources)
 
     def report(self, data: Eigensystem, found: Found, warnings: tuple[str, ...], spectrum: bool) -> Result:
         """Assess the directions found in one frame, and put the doubts into words."""
-        space, asked = self.space, found.directions.shape[1]
+        space, asked, data = self.space, found.directions.shape[1], found.data or data
         warnings += found.warnings
         rows, noise, closer_look = np.empty((6, 0)), 0.0, False
         if asked:
             per_source, per_frame = found.model.assess(space, data, found.directions)
             figures = per_frame[:, 0].tolist()
             rows, noise = per_source[:, 0, : int(figures[FOUND])], figures[NOISE]
-            tests = doubts.tests_of_fit(space, found.model, figures, asked, self.needs_rank)
+            cause = -1
+            if figures[FOUND] == asked and doubts.may_have_cause(space, found.model, figures):
+                cause = int(likely_cause(space, data, found.directions).which[0])
+            tests = doubts.tests_of_fit(space, found.model, figures, cause, asked, self.needs_rank)
             if any(tests):
                 warnings += tuple(
                     doubt for doubt, holds in zip(doubts.of_fit(found.model), tests, strict=True) if holds
@@ -130,13 +148,17 @@ class Pipeline:
         else:
             noise = float(data.values.mean())
         if self._narrowed:
-            inside = self._in_range(rows)
+            inside = self.in_range(rows)
             if inside.size and not inside.any():
                 warnings += (Notice("outside-search", "The only sources lie outside the search range."),)
             rows = rows[:, inside]
+        if self._whitener is not None:
+            rows[POWER] *= self.unwhitening(rows[AZIMUTH], rows[ELEVATION])
         result = Result(rows[0], rows[1], rows[2], rows[3], rows[4], noise, self.name, warnings, self.array)
         if closer_look:
             result.warnings += tuple(doubts.of_sources(space, result, rows[LIKELIHOOD]))
+        if self.array.response.coverage is not None:
+            result.warnings += tuple(doubts.of_coverage(result))
         if spectrum:
             power = space.draw(found.spectrum) if isinstance(found.spectrum, Pseudospectrum) else found.spectrum()
             power = power.reshape(len(space.drawn_azimuth), -1).max(axis=1)
@@ -144,7 +166,20 @@ class Pipeline:
             result.spectrum = Spectrum(space.drawn_azimuth.copy(), level)
         return result
 
-    def _in_range(self, rows: np.ndarray) -> np.ndarray:
+    def unwhitening(self, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray | float:
+        """The factor from the power that a source has after whitening to that which the array received."""
+        if self._whitener is None or self._decoupling is not None:
+            return 1.0
+        angles = np.nan_to_num(azimuth), np.nan_to_num(elevation)
+        received, whitened = (
+            np.linalg.norm(one.steering(*angles), axis=0) for one in (self._unwhitened, self.space.array)
+        )
+        return (received / whitened) ** 2
+
+    def in_range(self, rows: np.ndarray) -> np.ndarray:
+        """Which counted sources are to be reported."""
+        if not self._narrowed:
+            return np.ones(rows.shape[1:], bool)
         inside = within(rows[AZIMUTH], self.space.search, np.minimum(3 * rows[STD], 2.0) + 1e-6)
         if (elevation := self.options.elevation) and elevation is not True:
             inside &= within(rows[ELEVATION], elevation, np.minimum(3 * rows[ELEVATION_STD], 2.0))
@@ -152,7 +187,7 @@ class Pipeline:
 
     def _without_silent(self, observation: Observation) -> tuple["Pipeline", Observation]:
         silent = silent_channels(observation.covariance)
-        if not len(silent) or self.options.coupling is not None or self.method.needs_complementary:
+        if not len(silent) or self.space.array is not self.array:
             return self, observation
         live = np.setdiff1d(np.arange(len(self.array)), silent)
         if len(live) < 2:
@@ -161,6 +196,4 @@ class Pipeline:
             smaller = Pipeline(self.array.subset(live), self.method, self.options)
         except InputError:
             return self, observation
-        covariance = observation.covariance[live[:, None], live]
-        samples = None if observation.samples is None else observation.samples[live]
-        return smaller, replace(observation, covariance=covariance, array=smaller.array, samples=samples)
+        return smaller, observation.subset(live)

@@ -9,7 +9,7 @@ from doakit.array import Array
 from doakit.doa.space import Space
 from doakit.doa.subspace import decompose, thresholds, too_few
 from doakit.errors import InputError
-from doakit.kernels.noise import weigh
+from doakit.kernels.weights import weigh
 
 Step = Callable[[np.ndarray], np.ndarray]
 
@@ -117,7 +117,7 @@ def decouple(covariance: np.ndarray, inverse: np.ndarray, snapshots: int, source
     values, vectors = decompose(covariance, size)
     decoupled = np.empty_like(covariance)
     for frame, columns in enumerate(inverse @ vectors.swapaxes(1, 2)):
-        rank, noise = weigh(values, frame, thresholds(size, snapshots), float(snapshots), size, np.empty(0))
+        rank, noise = weigh(values, frame, thresholds(size, snapshots), float(snapshots), 0.0, size, np.empty(0))
         signals = np.maximum(values[frame] - noise, 0) * (np.arange(size) < max(rank, sources or 0))
         gain = np.sum(np.abs(inverse) ** 2) / size
         decoupled[frame] = (columns * signals) @ columns.conj().T + gain * noise * np.eye(size)

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from doakit.array import SAME_RESPONSE
-from doakit.doa.space import Space
+from doakit.doa.space import MAX_TABLE, Space
 from doakit.kernels.peaks import diagonal_sums, highest_peaks
 from doakit.response import plane_wave
 
@@ -71,8 +71,15 @@ class Search(Space):
     def _sphere(self) -> np.ndarray:
         return self.steering(self.fit_grid.reshape(-1, 2)).conj().T.copy()
 
+    def _on_sphere(self, vectors: np.ndarray) -> np.ndarray:
+        pieces = -(-self.fit_points * self.size * 8 // MAX_TABLE)
+        if pieces <= 8:
+            return _power(vectors, self._sphere)
+        grid = np.array_split(self.fit_grid.reshape(-1, 2), pieces)
+        return np.concatenate([_power(vectors.conj(), self.steering(piece).T) for piece in grid])
+
     def _peaks_on_sphere(self, vectors: np.ndarray, sign: float, count: int) -> np.ndarray:
-        height = sign * _power(vectors, self._sphere).reshape(self.fit_grid.shape[:2])
+        height = sign * self._on_sphere(vectors).reshape(self.fit_grid.shape[:2])
         padded = np.pad(height, 1, constant_values=-np.inf)
         if self.wraps:
             padded[0], padded[-1] = padded[-2], padded[1]

@@ -11,7 +11,8 @@ from doakit.response import direction, plane_wave
 Range = tuple[float, float]
 
 MAX_GRID = 2_000_000
-_MAX_TABLE = 40_000_000  # grid points times elements
+MAX_TABLE = 40_000_000  # grid points times elements that are kept
+_MAX_SCAN = 2_000_000_000  # and that are worked through, in pieces, on the sphere
 _CELLS_PER_LOBE = 16
 _TABLE_ERROR = 1e-5  # r.m.s. error of the tabulated gains, which moves a bearing by about as many beamwidths
 _MOST_NODES = 2048  # along a coordinate, per wavelength of aperture; only a pattern with a kink gets there
@@ -28,6 +29,7 @@ class Space:
         low, high: The range of the first coordinate, never more than one period.
         wraps: Whether that range is a whole period.
         lags: Each element's place on the line's grid, if it has one and is ideal; `pitch` is that grid's step.
+        error: The variance that the array's known error gives each entry of a unit eigenvector.
         cells: Cells of the peak finder's grid.
     """
 
@@ -61,6 +63,7 @@ class Space:
         self.aperture = float(np.ptp(self.positions)) if self.is_line else array.aperture
         self.lobes = (self.high - self.low) * self.aperture * (1 if self.is_line else 2 * np.pi)
         self.cells = self._cells(grid)
+        self.error = (array.response.error or 0.0) ** 2 / len(array)
 
     def _along_line(self, search: Range | None, whole: bool) -> None:
         array = self.array
@@ -102,10 +105,12 @@ class Space:
         if grid is not None and not (isinstance(grid, int | np.integer) and 8 <= grid <= MAX_GRID):
             raise InputError(f"The grid must have a whole number of points from 8 to {MAX_GRID}; got {grid!r}.")
         points = needed + (self.fit_points if self.elevation else 0)
-        if points > MAX_GRID or (self.lags is None and points * len(self.array) > _MAX_TABLE):
+        if points > MAX_GRID or (
+            self.lags is None and points * len(self.array) > (_MAX_SCAN if self.elevation else MAX_TABLE)
+        ):
             raise InputError(
                 f"An aperture of {self.aperture:.0f} wavelengths needs a grid of {points} directions, which is too "
-                "many. Check the unit of the positions, or narrow the search."
+                "many. Check the unit of the positions, or give the number of sources and narrow the search."
             )
         return needed if grid is None else int(grid) - 1
 
@@ -132,6 +137,11 @@ class Space:
     @property
     def fit_points(self) -> int:
         return int(np.prod(self._fit_shape))
+
+    @cached_property
+    def resolution_cells(self) -> float:
+        """How many directions the array tells apart."""
+        return max(self.lobes, 2.0) * (self._fit_shape[1] / 2.5 if self.elevation else 1)
 
     @cached_property
     def ranges(self) -> np.ndarray:
@@ -195,7 +205,7 @@ class Space:
             # A cubic errs by up to a fortieth of the fourth difference.
             errors = [np.linalg.norm(np.diff(table, 4, axis=axis)) / 40 / np.sqrt(table.size) for axis in (0, 1)]
             coarse = (np.array(errors) > _TABLE_ERROR) & (nodes < _MOST_NODES * max(self.aperture, 1))
-            if not coarse.any() or table.size * 2 ** coarse.sum() > _MAX_TABLE / 4:
+            if not coarse.any() or table.size * 2 ** coarse.sum() > MAX_TABLE / 4:
                 return table
             nodes = nodes * (1 + coarse)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from doakit.kernels.eigen import ROUNDING, eigen
+from doakit.kernels.weights import weigh
 from doakit.observation import Observation
 
 FEW = 8  # more snapshots than this are never `too_few`
@@ -34,11 +35,18 @@ class Eigensystem(NamedTuple):
     observations: Sequence[Observation] = ()
 
 
-def decompose(covariance: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The `values` and `vectors` of an Eigensystem. Only the lower triangles are read."""
+def decompose(covariance: np.ndarray, count: int, rank: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """The `values` and `vectors` of an Eigensystem. Only the lower triangles are read.
+
+    A large matrix that is known to have a low `rank` is first reduced to its range, which a random projection gives.
+    """
     frames, size, _ = covariance.shape
     if size < _LAPACK_FROM * (2 if frames > 4 else 1):
         return eigen(covariance, min(count, size), True if frames > 1 else None)
+    if frames == 1 and count <= rank < size // 4:
+        basis = np.linalg.qr(covariance[0] @ np.random.default_rng(0).standard_normal((size, rank + 8)))[0]
+        values, vectors = decompose((basis.conj().T @ covariance[0] @ basis)[None], count)
+        return np.pad(values, ((0, 0), (0, size - rank - 8)), "edge"), vectors @ basis.T
     values, vectors = map(np.array, zip(*(_by_lapack(r, min(count, size)) for r in covariance), strict=True))
     floor = ROUNDING * values[:, :1] - 4 * np.minimum(values[:, -1:], 0)
     return np.maximum(values, floor + 1e-300), vectors
@@ -61,19 +69,22 @@ def _by_lapack(covariance: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarr
 
 
 def too_few(size: int, snapshots: int) -> bool:
-    """Whether there are too few snapshots for the eigenvalues to show the noise."""
+    """Whether there are so few snapshots that the signals may fill all of their eigenvalues."""
     return snapshots <= max(2, min(size // 2, FEW))
 
 
-@lru_cache(maxsize=64)
+def rank_of(values: np.ndarray, snapshots: int) -> int:
+    """How many of one frame's eigenvalues, (1, M), stand above white noise."""
+    return weigh(values, 0, thresholds(values.shape[1], snapshots), float(snapshots), 0.0, 0, np.empty(0))[0]
+
+
+@lru_cache(maxsize=256)
 def thresholds(size: int, snapshots: int) -> np.ndarray:
-    """Factors by which eigenvalue k must exceed the sum of those after it to be a signal; empty if `too_few`.
+    """Factors by which eigenvalue k must exceed the sum of those after it to be a signal; empty for one snapshot.
 
     The largest eigenvalue of white noise follows Tracy and Widom's law and the sum of the others a gamma law.
     Matching a gamma law to the first gives an F ratio, whose quantile is Paulson's.
     """
-    if too_few(size, snapshots):
-        return np.empty(0)
     taken = np.arange(min(size, snapshots) - 1)
     rows, columns = size - taken, snapshots - taken
     edge = np.sqrt(rows) + np.sqrt(columns)

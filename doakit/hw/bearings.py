@@ -1,6 +1,7 @@
 """An open source, put on the route to its bearings or to its calibration."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from doakit.array import Array
 from doakit.bearings.reading import Reading
 from doakit.bearings.route import Route
 from doakit.errors import InputError
-from doakit.hw.source import Source
+from doakit.hw.rig import Rig
+from doakit.hw.source import Source, open_source
 from doakit.signals.calibrating import measure_calibration
 from doakit.signals.calibration import Calibration
 from doakit.signals.framing import by_tuning, in_parts
@@ -25,7 +27,7 @@ def find_bearings(source: Source, *, pooled: bool = False, **options: Any) -> It
     `Reading.frame` then holds only the first samples.
     """
     rig, recording = _checked(source).rig, source.recording
-    route = Route(rig.band, rig.squelch, **options)
+    route = Route(rig.band, rig.squelch, **with_noise_read(rig, options))
     if recording is not None and recording.covariance is not None and rig.frame is None:
         return iter([route.of_covariance(source.covariance(), rig.snapshots)])
     if pooled and recording is not None and (rig.frame is None or rig.frame * recording.channels > _MOST_VALUES):
@@ -33,6 +35,27 @@ def find_bearings(source: Source, *, pooled: bool = False, **options: Any) -> It
     if not source.waits:
         _warm_up(source, route, options.get("method", "auto"))
     return route.readings(source)
+
+
+def with_noise_read(rig: Rig, options: dict[str, Any]) -> dict[str, Any]:
+    """A `noise` that names a recording becomes its observation, made with the rig's wiring and band."""
+    if not isinstance(path := options.get("noise"), str | Path):
+        return options
+    of_the_radio: dict[str, Any] = {
+        "radio": None,
+        "gain": None,
+        "attributes": {},
+        "files": [],
+        "frame": None,
+        "squelch": None,
+    }
+    with open_source(rig.model_copy(update=of_the_radio | {"realtime": False}), address=str(path)) as source:
+        if source.recording is None:
+            raise InputError(f"--noise wants a recording, and {path} is none. Make one with `doakit record`.")
+        readings = list(find_bearings(source, pooled=True, method="bartlett", sources=1))
+    if len(readings) != 1 or readings[0].observation is None:
+        raise InputError(f"{path} must hold usable noise at one tuning. Record it again.")
+    return options | {"noise": readings[0].observation}
 
 
 def _warm_up(source: Source, route: Route, method: str) -> None:

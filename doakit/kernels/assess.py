@@ -2,8 +2,8 @@
 
 The variance is the Cramér–Rao bound at the found directions plus the square of their distance from the best fit.
 That is the mean square error of any estimator, since the best fit's error is uncorrelated with that distance.
-An eigenvector that the plane waves fit worse than noise allows is trusted only as far as they do fit it, which
-carries calibration errors into the error bar.
+An eigenvector that the plane waves fit worse than noise allows has the variance that its residual shows, which
+carries errors of the array into the error bar. A lone source is moved only by those of the phases.
 """
 
 import math
@@ -11,11 +11,12 @@ import math
 import numpy as np
 
 from doakit.kernels.compile import helper, kernel
-from doakit.kernels.lanes import Real, abs2, larger, real, sqrt, where, width_of, zeros
-from doakit.kernels.noise import weigh
+from doakit.kernels.lanes import Real, abs2, bits, larger, real, sqrt, where, width_of, zeros
 from doakit.kernels.tables import Table, table
-from doakit.kernels.waves import Workspace, inner, linearise, project, solve, workspace
+from doakit.kernels.waves import Workspace, inner, linearise, project, ripple, solve, workspace
+from doakit.kernels.weights import weigh
 
+# Per source. The last is its log likelihood ratio against noise and errors of the array.
 AZIMUTH, ELEVATION, STD, ELEVATION_STD, POWER, LIKELIHOOD = range(6)
 # Per frame: the noise power; the share of the signal power that fits worse than noise allows; how many eigenvalues
 # stand above the noise; the largest of those that no source accounts for, over the first; how many sources were found;
@@ -48,7 +49,7 @@ def _exceeds_noise(cost: Real, freedom: Real) -> Real:
 @helper
 def _student(freedom: Real) -> Real:
     """(t / 1.96)² at 95%: how much to widen a variance that rests on so many complex degrees of freedom."""
-    factor = 1.0 + (0.605 + 0.37 / freedom) / freedom
+    factor = 1.0 + (0.605 + (0.3 + 0.29 / freedom) / freedom) / freedom
     return factor * factor
 
 
@@ -62,30 +63,33 @@ def assess(
     vectors: np.ndarray,
     thresholds: np.ndarray,
     snapshots: float,
+    few: bool,
+    error: float,
     in_phase: bool,
     wide: bool | None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Per source (6, frames, K) in order of azimuth, and per frame (8, frames).
 
     `limits` is a line's facing azimuth and sense, then the range of the first coordinate clear of ends and aliases.
-    Empty `thresholds` mean too few snapshots to see the noise in the eigenvalues; the residual then gives it.
+    With `few` snapshots and fewer signals than sources, no eigenvalue shows the noise. The residual then gives it.
     """
     frames, sources, coordinates = directions.shape
-    size, few, unknowns = len(positions), len(thresholds) == 0, sources * coordinates
+    size, unknowns = len(positions), sources * coordinates
     count = 1 if in_phase else min(vectors.shape[1], int(snapshots) if few else sources, int(snapshots))
     per_source, per_frame = np.empty((6, frames, sources)), np.empty((8, frames))
     zero = zeros(wide)
     width, data = width_of(zero), sources + 1 + unknowns
     work = workspace(zero, positions, sources, coordinates, count)
-    weights, scratch = np.empty(count), table(zero, 6, max(unknowns, count))
+    weights, scratch = np.empty(count), table(zero, 9, max(unknowns, count))
     variances, column = table(zero, unknowns, 1), table(zero, unknowns, 1)
-    signal, ranks, power, likelihood, order, summary = range(6)
+    signal, ranks, power, likelihood, order, summary, blind, by_both, phases = range(9)
 
     for first in range(0, frames, width):
         for lane in range(width):
             frame = min(first + lane, frames - 1)
-            rank, noise = weigh(values, frame, thresholds, snapshots, count, weights)
-            rank, noise = (count, 0.0) if few else (rank, noise)
+            rank, noise = weigh(values, frame, thresholds, snapshots, error, count, weights)
+            scratch[blind, 0, lane] = few and rank < min(sources, count)
+            rank, noise = (count, 0.0) if scratch[blind, 0, lane] else (rank, noise)
             per_frame[NOISE, frame], per_frame[RANK, frame] = noise, rank
             scratch[ranks, 0, lane] = max(1, min(rank, count))
             for i in range(count):
@@ -105,12 +109,21 @@ def assess(
             explained += scratch[signal, i]
             left += scratch[signal, i] * work.residuals[i]
         residual_noise = larger(left * (snapshots / count) / freedom, 1e-13 * explained)
+        unseen = scratch[blind, 0] > 0.0
+        # The phases have one real degree of freedom for each element that the amplitudes and directions leave over.
+        spare = larger(size - sources - unknowns / scratch[ranks, 0], 1.0)
         for i in range(count):
-            if few:
-                work.weights[i] = snapshots * scratch[signal, i] / (residual_noise * _student(freedom * count))
-            elif not in_phase:
-                poor = _exceeds_noise(work.weights[i] * work.residuals[i], freedom)
-                work.weights[i] = where(poor, freedom / (work.residuals[i] * _student(freedom)), work.weights[i])
+            expected = where(unseen, snapshots * scratch[signal, i] / residual_noise, work.weights[i])
+            scratch[by_both, i] = expected
+            work.weights[i] = where(unseen, expected / _student(freedom * count), expected)
+            poor = _exceeds_noise(expected * work.residuals[i], freedom) & (scratch[blind, 0] < 1.0)
+            if not in_phase and bits(poor):
+                for lane in range(width):
+                    scratch[phases, 0, lane] = ripple(work, data + i, lane, vectors[min(first + lane, frames - 1), i])
+                whole, variance = work.residuals[i] / freedom, 2.0 * (work.residuals[i] - scratch[phases, 0]) / spare
+                variance = larger(variance, whole * (sources > 1)) * _student(0.5 * spare)
+                work.weights[i] = where(poor, 1.0 / larger(variance, 1.0 / expected), work.weights[i])
+                scratch[by_both, i] = where(poor, 1.0 / whole, expected)
                 unexplained += where(poor & (scratch[ranks, 0] > i), scratch[signal, i] * work.residuals[i], 0.0)
         linearise(work, size, sources, coordinates, count)
         fall = solve(work, unknowns, 0.0)
@@ -120,17 +133,21 @@ def assess(
         if in_phase:
             # So few degrees of freedom are left that the method's own inefficiency must not count as misfit.
             cost = work.weights[0] * work.residuals[0] - fall
-            poor = work.residuals[0] > 0.0 if few else _exceeds_noise(cost, freedom)
+            poor = _exceeds_noise(where(unseen, np.inf, cost), freedom)
             inflation, unexplained = where(poor, larger(cost / freedom, 1.0), 1.0), where(poor, left, 0.0)
         for k in range(sources):
-            p, strength = k * coordinates, zero
+            p = k * coordinates
+            strength = weighed = against_both = zero
             for i in range(count):
-                strength += scratch[signal, i] * abs2(work.overlaps[k, data + i])
+                part = abs2(work.overlaps[k, data + i])
+                strength, weighed = strength + scratch[signal, i] * part, weighed + work.weights[i] * part
+                against_both += scratch[by_both, i] * part
             slope = real(inner(work.rows, sources + 1 + p, sources + 1 + p, size))
             for j in range(sources):
                 slope += abs2(work.overlaps[j, sources + 1 + p])
             # The log likelihood ratio of a lone source that would have this variance.
-            scratch[power, k], scratch[likelihood, k] = strength, size / (2.0 * inflation * variances[p] * slope)
+            ratio = size / (2.0 * inflation * variances[p] * slope * (weighed + 1e-300))
+            scratch[power, k], scratch[likelihood, k] = strength, ratio * against_both
         for p in range(unknowns):
             variances[p] = sqrt(inflation * variances[p] + work.step[p] * work.step[p])
         scratch[summary, 0], column[0] = unexplained / larger(explained, 1e-300), residual_noise
@@ -138,7 +155,7 @@ def assess(
         for lane in range(min(width, frames - first)):
             frame = first + lane
             rank, found, weakest, clearance = int(per_frame[RANK, frame]), 0, np.inf, np.inf
-            if few:
+            if scratch[blind, 0, lane]:
                 per_frame[NOISE, frame] = column[0, 0, lane]
             for k in range(sources):
                 at, spread = directions[frame, k, 0], variances[k * coordinates, 0, lane]
@@ -165,9 +182,13 @@ def assess(
                 per_source[POWER, frame, place] = scratch[power, k, lane] + blank
                 per_source[LIKELIHOOD, frame, place] = scratch[likelihood, k, lane] + blank
             signals = min(1 if in_phase else sources, rank)
-            left_out = 0.0 if few else (values[frame, signals] - values[frame, rank]) / values[frame, 0]
-            spare = np.inf if in_phase else 2.0 * max(1, min(rank, count)) * (size - sources) - unknowns
+            left_out = (
+                0.0
+                if rank >= size or scratch[blind, 0, lane]
+                else (values[frame, signals] - values[frame, rank]) / values[frame, 0]
+            )
+            checks = np.inf if in_phase else 2.0 * max(1, min(rank, count)) * (size - sources) - unknowns
             per_frame[MISFIT, frame], per_frame[LEFT_OUT, frame] = scratch[summary, 0, lane], left_out
-            per_frame[FOUND, frame], per_frame[SPARE, frame] = found, spare
+            per_frame[FOUND, frame], per_frame[SPARE, frame] = found, checks
             per_frame[WEAKEST, frame], per_frame[CLEARANCE, frame] = weakest, clearance
     return per_source, per_frame

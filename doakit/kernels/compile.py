@@ -1,7 +1,9 @@
 """The decorator that compiles a kernel and caches it on disk."""
 
+import re
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,14 +11,20 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Numba checks only the file that defines a function, so a kernel would outlive a change to what it calls.
-_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz"}, "no_cfunc_wrapper": True}
+
+
+@cache
+def _checksum(module: str) -> int:
+    """Of a module and the kernels that it imports. Numba checks only the first, and would miss a change to the rest."""
+    source = (Path(__file__).parent / f"{module}.py").read_bytes()
+    imported = re.findall(rb"^from doakit\.kernels\.(\w+) import", source, re.MULTILINE)
+    return zlib.crc32(source + repr([_checksum(name.decode()) for name in imported]).encode())
 
 
 def kernel(function: Function, signatures: list[Any] | None = None) -> Function:
     """Compile an entry point, which Python calls and which runs without the interpreter lock."""
-    function.__qualname__ += f"_{_SOURCES:08x}"
+    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename).stem):08x}"
     try:
         return numba.njit(signatures, cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # nowhere to write the cache

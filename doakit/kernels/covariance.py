@@ -3,6 +3,7 @@
 import numpy as np
 from numba import types
 
+from doakit.kernels.colour import CHANNELS, noise_correlations
 from doakit.kernels.compile import helper, kernel
 from doakit.kernels.lanes import WIDTH, abs2, conj, imag, larger, real, total, totals, where, zeros
 from doakit.kernels.tables import Table, load_samples, prefetch, table
@@ -71,13 +72,24 @@ def _has_dead_channel(means: np.ndarray, frame: int) -> bool:
     return weakest <= max(SILENT * strongest, BELOW_NOISE * noise)
 
 
-def _covariances(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """X Xᴴ / N of a (frames, channels, samples) stack, and whether each frame deserves a closer look.
+def looked_at(samples: int) -> int:
+    """How many of a frame's samples are screened for coloured noise: a small part of the covariance's work."""
+    return 0 if samples < 2 * WIDTH else min(max(samples // 8, 64), 2048, samples - 1) // WIDTH * WIDTH
 
-    One does if it is not finite or is purely real, or if a channel is silent or may be clipped.
+
+def covariances(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """X Xᴴ / N of a (frames, channels, samples) stack, and three figures for each frame, (3, frames).
+
+    They are whether it deserves a closer look, and the `noise_correlations`. It does if it is not finite or is purely
+    real, or if a channel is silent or may be clipped.
     """
+    return _compiled(stack, looked_at(stack.shape[2]))
+
+
+def _covariances(stack: np.ndarray, screened: int) -> tuple[np.ndarray, np.ndarray]:
     frames, channels, samples = stack.shape
-    means, suspects = np.empty((frames, channels, channels), np.complex128), np.empty(frames, np.bool_)
+    means, figures = np.empty((frames, channels, channels), np.complex128), np.zeros((3, frames))
+    factor = table(zeros(None) * 1j, CHANNELS + 1, CHANNELS)
     block = table(zeros(True) * 1j, channels, _BLOCK + 1)  # the odd length keeps rows in different cache sets
     pairs = (channels + 1) // 2
     tiles, scratch = table(zeros(True), pairs, pairs), table(zeros(True), 1, 1)
@@ -109,12 +121,17 @@ def _covariances(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
                 entry = complex(tiles[i >> 1, j >> 1, lane] * share, tiles[i >> 1, j >> 1, lane + 1] * share)
                 means[frame, j, i], means[frame, i, j] = entry.conjugate(), entry
                 imaginary += abs(entry.imag) + 0.0 * entry.real  # NaN if the real part has overflowed
-        suspects[frame] = suspect or not 0 < imaginary < np.inf or _has_dead_channel(means, frame)
-    return means, suspects
+        if screened:
+            figures[1, frame], figures[2, frame] = noise_correlations(stack, means, frame, screened, factor)
+        figures[0, frame] = suspect or not 0 < imaginary < np.inf or _has_dead_channel(means, frame)
+    return means, figures
 
 
 # Naming the signatures lets one compilation serve every memory layout.
-covariances = kernel(
+_compiled = kernel(
     _covariances,
-    [(types.Array(sample, 3, "A", readonly=True, aligned=False),) for sample in (types.complex64, types.complex128)],
+    [
+        (types.Array(sample, 3, "A", readonly=True, aligned=False), types.intp)
+        for sample in (types.complex64, types.complex128)
+    ],
 )

@@ -9,7 +9,10 @@ from doakit.kernels.gains import gain_at
 from doakit.kernels.lanes import WIDTH, abs2, bits, where, zeros
 from doakit.kernels.phasor import phasor
 from doakit.kernels.tables import Table, table
-from doakit.kernels.waves import Workspace, linearise, project, solve, workspace
+from doakit.kernels.waves import Workspace, linearise, project, ripple, solve, workspace
+from doakit.kernels.weights import weigh
+
+CLEAN = 3.1  # standard deviations by which noise alone raises the cost once in a thousand frames
 
 Elements = tuple[np.ndarray, np.ndarray]  # positions, and the table of gains
 
@@ -109,7 +112,9 @@ def fit_waves(
     weights: np.ndarray,
     exchanges: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The minimum reached from each start: directions (S, K, C), costs (S,) and residuals (S, eigenvectors).
+    """The minimum reached from each start: directions (S, K, C), costs (S,) and residuals (S, 2, eigenvectors).
+
+    Each residual is given whole, and then its part in the amplitudes.
 
     NaN at the end of a start is filled from the grid, one wave at a time. Then `exchanges` further starts follow,
     each the best so far with one wave taken out and searched for anew.
@@ -126,7 +131,7 @@ def fit_waves(
             units[axis, 0, point] = grid_units[min(point, points - 1), axis]
 
     found = np.empty((given + exchanges, sources, coordinates))
-    costs, residuals = np.empty(given + exchanges), np.empty((given + exchanges, count))
+    costs, residuals = np.empty(given + exchanges), np.empty((given + exchanges, 2, count))
     best = 0
     for start in range(given + exchanges):
         at = found[start]
@@ -148,7 +153,64 @@ def fit_waves(
         _descend(array, work, at, sources, vectors, bounds)
         costs[start] = _cost(array, work, at, sources, vectors)
         for i in range(count):
-            residuals[start, i] = work.residuals[i, 0, 0]
+            residuals[start, 0, i] = work.residuals[i, 0, 0]
+            residuals[start, 1, i] = ripple(work, sources + 1 + sources * coordinates + i, 0, vectors[i])
         if costs[start] < costs[best]:
             best = start
     return found, costs, residuals
+
+
+@kernel
+def first_fits(
+    positions: np.ndarray,
+    gains: np.ndarray,
+    grid: np.ndarray,
+    grid_units: np.ndarray,
+    bounds: np.ndarray,
+    values: np.ndarray,
+    vectors: np.ndarray,
+    thresholds: np.ndarray,
+    snapshots: float,
+    error: float,
+    sources: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each frame, one wave for each signal from a single start: directions (frames, K, C), and figures (6, frames).
+
+    The figures are the rank; the cost over what noise would leave, in its standard deviations; the least weight; the
+    greatest residual per degree of freedom; the last signal's eigenvalue over the noise; and the log likelihood ratio
+    for one wave more. Where `sources` is given and the rank differs, only the rank is. Where the cost is well above
+    the noise's, the residuals take the place of the weights.
+    """
+    (frames, count, size), coordinates = vectors.shape, grid.shape[1]
+    directions, figures = np.full((frames, count, coordinates), np.nan), np.zeros((6, frames))
+    weights = np.empty(count)
+    for frame in range(frames):
+        rank, noise = weigh(values, frame, thresholds, snapshots, error, count, weights)
+        figures[0, frame] = rank
+        if not 0 < rank <= count or sources not in (0, rank):
+            continue
+        signals, left = vectors[frame, :rank], max(size - rank - coordinates / 2, 0.5)
+        figures[2, frame], figures[4, frame] = weights[rank - 1], values[frame, rank - 1] / noise
+        start = np.full((1, rank, coordinates), np.nan)
+        found, costs, residuals = fit_waves(positions, gains, grid, grid_units, bounds, start, signals, weights, 0)
+        figures[1, frame] = (costs[0] - left * rank - 3) / math.sqrt(left * rank)
+        if figures[1, frame] > CLEAN:
+            for i in range(rank):
+                weights[i] = min(weights[i], left / residuals[0, 0, i])
+                figures[3, frame] = max(figures[3, frame], residuals[0, 0, i] / left)
+            if rank > 1:
+                found, costs, residuals = fit_waves(
+                    positions, gains, grid, grid_units, bounds, found, signals, weights, 0
+                )
+            spare = size - (rank + 1) * (1 + coordinates / (2 * rank))
+            if not sources and spare > 0:
+                start = np.full((1, rank + 1, coordinates), np.nan)
+                for entry in range(rank * coordinates):
+                    start.flat[entry] = found.flat[entry]
+                more = fit_waves(positions, gains, grid, grid_units, bounds, start, signals, weights, 0)[2]
+                for i in range(rank):
+                    figures[5, frame] += spare * math.log(residuals[0, 0, i] / (more[0, 0, i] + 1e-300) + 1e-300)
+        for k in range(rank):
+            for c in range(coordinates):
+                directions[frame, k, c] = found[0, k, c]
+    return directions, figures

@@ -9,6 +9,7 @@ A direction has one or two coordinates, and `positions` (centred, in wavelengths
     (M, 3)   azimuth and elevation, in turns
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -144,6 +145,17 @@ def project(
             for later in range(k + 1, basis):
                 amplitude -= overlaps[k, later] * overlaps[later, row]
             overlaps[k, row] = amplitude * real(overlaps[k, k])
+
+
+@helper
+def ripple(work: Workspace, row: int, lane: int, vector: np.ndarray) -> float:
+    """After `project`, the part of an eigenvector's residual that lies in its amplitudes. The rest is in its phases."""
+    overlap = fitted = 0.0
+    for m in range(len(vector)):
+        wave = vector[m] - work.rows[row, m, lane]
+        power = wave.real**2 + wave.imag**2
+        overlap, fitted = overlap + math.sqrt(power * (vector[m].real ** 2 + vector[m].imag ** 2)), fitted + power
+    return max(1.0 - overlap**2 / (fitted + 1e-300), 0.0)
 
 
 @helper

@@ -13,6 +13,7 @@ from doakit.frame import Frame
 from doakit.kernels.covariance import BELOW_NOISE, CLIPPED, FAINT, SILENT, covariances
 from doakit.notices import Notice, kind_of
 from doakit.observation import Observation
+from doakit.signals.independence import independent_snapshots, is_white
 
 _COMPLEX = (np.dtype(np.complex64), np.dtype(np.complex128))
 _SHARED_FROM = 1 << 18  # samples of all channels from which a second thread pays
@@ -57,18 +58,14 @@ def covariance(x: ArrayLike | Frame) -> np.ndarray:
     return covariances(as_samples(x, None)[None])[0][0]
 
 
-def _checked_covariance(x: np.ndarray, threads: int) -> tuple[np.ndarray, tuple[str, ...]]:
-    """The covariance of one frame, and warnings about its samples."""
-    if threads == 1 or x.size < _SHARED_FROM:
-        r, suspect = covariances(x[None])
-    else:
-        parts = np.array_split(x[None], threads, axis=2)
-        with ThreadPoolExecutor(threads - 1) as pool:
-            others = pool.map(covariances, parts[1:])
-            results = [covariances(parts[0]), *others]
-        r = np.average([result[0] for result in results], axis=0, weights=[part.shape[2] for part in parts])
-        suspect = np.any([result[1] for result in results], axis=0)
-    return r[0], diagnose(x, r[0]) if suspect[0] else ()
+def _in_threads(x: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
+    """`covariances` of one frame, shared out along its samples."""
+    parts = np.array_split(x[None], threads, axis=2)
+    with ThreadPoolExecutor(threads - 1) as pool:
+        others = pool.map(covariances, parts[1:])
+        matrices, figures = zip(covariances(parts[0]), *others, strict=True)
+    figures[0][0] = max(part[0, 0] for part in figures)
+    return np.average(matrices, axis=0, weights=[part.shape[2] for part in parts]), figures[0]
 
 
 def complementary(x: np.ndarray) -> np.ndarray:
@@ -78,8 +75,13 @@ def complementary(x: np.ndarray) -> np.ndarray:
 def observe(x: ArrayLike | Frame, array: Array, threads: int = 1, with_complementary: bool = False) -> Observation:
     """One block of snapshots. A frame's warnings and its place in time and frequency are kept."""
     samples = as_samples(x, len(array))
-    r, warnings = _checked_covariance(samples, threads)
-    observation = Observation(r, samples.shape[1], samples.shape[1], array, warnings, samples)
+    stack, figures = (
+        covariances(samples[None]) if threads == 1 or samples.size < _SHARED_FROM else _in_threads(samples, threads)
+    )
+    r, count, ((suspect,), (near,), (far,)) = stack[0], samples.shape[1], figures.tolist()
+    warnings = diagnose(samples, r) if suspect else ()
+    independent = count if is_white(near, far, count) else independent_snapshots(samples, r, near, far)
+    observation = Observation(r, count, independent, array, warnings, samples)
     if with_complementary:
         observation.complementary = complementary(samples)
     if isinstance(x, Frame):

@@ -14,6 +14,8 @@ from doakit.array import Array
 from doakit.errors import InputError
 from doakit.files.settings import check_settings
 from doakit.frame import Frame
+from doakit.observation import Observation
+from doakit.signals.observing import observe
 from doakit.study import contest
 from doakit.study.comparison import Comparison
 from doakit.study.contest import FULL, Contender, naming
@@ -49,6 +51,7 @@ def compare_frames(
     if isinstance(frames, str) or not isinstance(frames, Iterable):
         raise InputError(f"Give frames, such as those of doakit.hw.open_source(path); got {frames!r:.60}.")
     contest.check_request(subsets, trials, seconds)
+    noise = options.pop("noise", None)
     chosen = check_settings(options, Options, "The options")
     if chosen.compensate:
         raise InputError("Only a scenario states its coupling, so there is none to compensate here.")
@@ -66,12 +69,16 @@ def compare_frames(
             channels[label] = _channels_of(subset, first.array) if isinstance(subset, Array) else list(subset)
             arrays[label] = first.array.subset(channels[label])
 
+    if noise is not None and not isinstance(noise, Observation):
+        noise = observe(noise, first.array)
     known = None if truth is None else _checked_truth(truth, sources, first.array)
-    expected = _usual_directions(head, first.array, method, sources, chosen) if known is None else known
+    expected = _usual_directions(head, first.array, method, sources, chosen, noise) if known is None else known
     chosen = contest.common_grid(chosen, arrays, method, expected)
     count = sources or len(expected)
+    noises = {label: noise and noise.subset(rows) for label, rows in channels.items()}
     builders = {
-        label: partial(chosen.estimator, array, method, count, threads=threads) for label, array in arrays.items()
+        label: partial(chosen.estimator, array, method, count, threads=threads, noise=noises[label])
+        for label, array in arrays.items()
     }
     estimators = {label: build() for label, build in builders.items()}
 
@@ -125,10 +132,10 @@ def _alike(frames: Iterable[Frame], notes: dict[str, None]) -> Iterator[Frame]:
 
 
 def _usual_directions(
-    frames: list[Frame], array: Array, method: str, sources: int | None, options: Options
+    frames: list[Frame], array: Array, method: str, sources: int | None, options: Options, noise: Observation | None
 ) -> np.ndarray:
     """The directions in the first frame that has the most common count of them."""
-    estimator = options.estimator(array, method, sources)
+    estimator = options.estimator(array, method, sources, noise=noise)
     found = [estimator(frame.samples).azimuth for frame in frames[: contest.FIRST_FRAMES]]
     counts = Counter(len(azimuth) for azimuth in found if len(azimuth))
     if not counts:

@@ -107,7 +107,9 @@ def test_error_bars_and_powers(frames, wide):
     x = waves_on_line(sines) @ gaussian(1, frames, 2, snapshots) + gaussian(2, frames, 6, snapshots)
     values, vectors = decompose(covariance(x), 2)
     at, limits = np.tile(sines[:, None], (frames, 1, 1)), (0.0, 1.0, -1.0, 1.0)
-    found, summary = assess(LINE, IDEAL, limits, at, values, vectors, thresholds(6, snapshots), 400.0, False, wide)
+    found, summary = assess(
+        LINE, IDEAL, limits, at, values, vectors, thresholds(6, snapshots), 400.0, False, 0.0, False, wide
+    )
 
     a = waves_on_line(sines)
     outside = np.eye(6) - a @ np.linalg.pinv(a)

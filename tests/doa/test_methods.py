@@ -223,3 +223,13 @@ def test_unknown_snapshots_are_guessed_with_a_warning(scenes, channels, snapshot
     result = Estimator(array).from_covariance(covariance(scenes.independent(array, [10], samples=snapshots)))
     assert result.azimuth == pytest.approx([10], abs=0.1)
     assert assumed / 2 <= int(result.warnings[0].split()[-1].rstrip(".")) <= assumed * 2
+
+
+@pytest.mark.parametrize(("method", "sources"), [("auto", None), ("music", 2)])
+def test_a_large_panel_is_searched_in_pieces(scenes, monkeypatch, method, sources):
+    monkeypatch.setattr("doakit.doa.search.MAX_TABLE", 500_000)
+    panel = Array.rectangular(16, 16)
+    result = estimate(
+        scenes.independent(panel, [-31, 20], samples=48, elevation=25), panel, method, sources, elevation=True
+    )
+    assert (*result.azimuth, *result.elevation) == pytest.approx((-31, 20, 25, 25), abs=0.05)

@@ -31,3 +31,9 @@ def test_lofar_sees_the_sun_cassiopeia_and_cygnus(recordings, method, sources, s
     result = estimator.from_covariance(np.load(recordings / "lofar-covariance.npy"), snapshots)
     assert result.azimuth == pytest.approx([-7.6, 150.0, 154.0], abs=1.5)
     assert result.elevation == pytest.approx([35.2, 68.9, 32.7], abs=1.5)
+
+
+def test_radar_over_all_its_windows_of_16_elements(recordings):
+    x, estimator = loadmat(recordings / "radar-86.mat")["bv_final"].T, Estimator(Array.linear(16))
+    found = np.array([estimator(x[first : first + 16]).azimuth for first in range(71)])
+    assert np.sqrt(np.mean((found - [0, 7]) ** 2)) < 0.3

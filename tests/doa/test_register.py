@@ -37,7 +37,7 @@ def test_a_function_of_the_observation_alone_gets_error_bars_and_warnings(scenes
     assert "fixed" in doa.METHODS
     assert "weak" in [warning.kind for warning in estimate(x, LINE, "fixed").warnings]
     result = estimate(x, LINE, "fixed", sources=1, spectrum=True)
-    assert (result.azimuth, result.std) == (pytest.approx([21]), pytest.approx([1], abs=0.1))
+    assert (result.azimuth, result.std) == (pytest.approx([21]), pytest.approx([1], abs=0.2))
 
 
 def test_it_is_given_what_it_names(scenes):

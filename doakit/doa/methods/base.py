@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from doakit.doa.assessment import PLANE_WAVES, Model
-from doakit.doa.counting import count_waves
+from doakit.doa.counting import Count, count_waves
 from doakit.doa.options import Options
 from doakit.doa.search import Pseudospectrum, Search
 from doakit.doa.subspace import Eigensystem
@@ -20,12 +20,14 @@ class Found(NamedTuple):
         directions: (frames, K, C) in the coordinates of the search, NaN where there is none.
         spectrum: Its spectrum, or a function that draws one.
         model: That under which the directions get their error bars.
+        data: What they were fitted to, if the noise was made equal first.
     """
 
     directions: np.ndarray
     spectrum: Pseudospectrum | Callable[[], np.ndarray]
     warnings: tuple[str, ...] = ()
     model: Model = PLANE_WAVES
+    data: Eigensystem | None = None
 
 
 Locate = Callable[..., Found]
@@ -50,7 +52,7 @@ class Method:
 
     locate: Callable[..., Any]
     most: Callable[[Search, int], int] | None = None
-    count: Callable[[Search, Eigensystem], int] | None = count_waves
+    count: Callable[[Search, Eigensystem], Count] | None = count_waves
     vectors: int | None = None
     needs_line: bool = False
     needs_ideal: bool = False

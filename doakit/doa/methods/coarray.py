@@ -3,6 +3,7 @@
 import numpy as np
 
 from doakit.doa.assessment import UNCORRELATED
+from doakit.doa.counting import Count
 from doakit.doa.methods.base import Found, Method
 from doakit.doa.methods.spectral import music_spectrum
 from doakit.doa.search import Search
@@ -60,8 +61,8 @@ def _most(search: Search, size: int) -> int:
     return coarray_length(search) - 1
 
 
-def _count(search: Search, data: Eigensystem) -> int:
-    return fewest_uncorrelated(search, data, range(coarray_length(search)))[0]
+def _count(search: Search, data: Eigensystem) -> Count:
+    return Count(fewest_uncorrelated(search, data, range(coarray_length(search)))[0], data)
 
 
 COARRAY_MUSIC = Method(coarray_music, _most, _count, vectors=1, needs_ideal=True, needs_rank=False, smooths=False)

@@ -7,12 +7,13 @@ import numpy as np
 from doakit.array import MAX_ELEMENTS
 from doakit.doa.assessment import TOLERATED_MISFIT
 from doakit.doa.counting import fewest_waves
-from doakit.doa.fitting import Fit, SignalSubspace, allow_for_slopes, best_fit, faint_field, fit_robustly
+from doakit.doa.fitting import Fit, SignalSubspace, allow_for_slopes, best_fit, faint_field, first_fit, fit_robustly
 from doakit.doa.methods.base import Found, Method
 from doakit.doa.methods.coarray import coarray_length, coarray_music, fewest_uncorrelated
 from doakit.doa.methods.mv_svd import in_phase_instead
+from doakit.doa.noise import with_equal_noise
 from doakit.doa.search import Search
-from doakit.doa.subspace import Eigensystem
+from doakit.doa.subspace import Eigensystem, rank_of, too_few
 from doakit.notices import Notice
 
 
@@ -22,10 +23,11 @@ def ml(search: Search, data: Eigensystem, sources: int) -> Found:
     I. Ziskind and M. Wax, "Maximum likelihood localization of multiple sources by alternating projection",
     IEEE Trans. ASSP 36(10), 1988.
     """
-    signal = SignalSubspace.of(data)
+    few = too_few(search.size, data.snapshots)
+    signal = SignalSubspace.without_noise(data) if few else SignalSubspace.of(search, data)
     weights = data.snapshots * (data.values[0] - data.values[0, -1]) / signal.noise + 1e-12
     count = min(data.snapshots, search.size - 1)
-    return _found(search, best_fit(search, data, data.vectors[0, :count], weights[:count], sources))
+    return _found(search, best_fit(search, data, data.vectors[0, :count], weights[:count], sources), data)
 
 
 def auto(search: Search, data: Eigensystem, sources: int | None) -> Found:
@@ -35,16 +37,29 @@ def auto(search: Search, data: Eigensystem, sources: int | None) -> Found:
     """
     if sources is not None and sources >= search.size:
         return coarray_music(search, data, sources)
-    signal = SignalSubspace.of(data, sources)
     if sources is None:
-        fit = fewest_waves(search, data)
+        fit, data = fewest_waves(search, data)
     else:
-        fit = fit_robustly(search, data, signal, sources)
-        fit = faint_field(search, data, fit) or fit
-    if signal.few:
-        return _found(search, allow_for_slopes(search, fit) if search.is_line else fit)
-    narrower = _as_in_phase(search, data, fit, sources) if signal.rank == 1 else None
-    return narrower or (_as_independent(search, data, fit) if sources is None else None) or _found(search, fit)
+        fit, data = _given_waves(search, data, sources)
+    if too_few(search.size, data.snapshots):
+        return _found(search, allow_for_slopes(search, fit) if search.is_line else fit, data)
+    if fit.residuals.max() < TOLERATED_MISFIT and 2 * len(fit.directions) <= search.size:
+        return _found(search, fit, data)
+    narrower = _as_in_phase(search, data, fit, sources) if rank_of(data.values, data.snapshots) == 1 else None
+    return narrower or (_as_independent(search, data, fit) if sources is None else None) or _found(search, fit, data)
+
+
+def _given_waves(search: Search, data: Eigensystem, sources: int) -> tuple[Fit, Eigensystem]:
+    if (fit := first_fit(search, data, sources)) is not None:
+        return fit, data
+    rank = rank_of(data.values, data.snapshots)
+    if too_few(search.size, data.snapshots) and rank < sources:
+        return fit_robustly(search, data, SignalSubspace.without_noise(data), sources), data
+    if rank > sources:
+        data = with_equal_noise(data, sources + 1, sources)[0]
+    signal = SignalSubspace.of(search, data, sources)
+    faint = faint_field(search, data, signal) if signal.rank == sources else None
+    return faint or fit_robustly(search, data, signal, sources), data
 
 
 def _as_in_phase(search: Search, data: Eigensystem, fit: Fit, sources: int | None) -> Found | None:
@@ -73,12 +88,12 @@ def _as_independent(search: Search, data: Eigensystem, fit: Fit) -> Found | None
     )
 
 
-def _found(search: Search, fit: Fit) -> Found:
+def _found(search: Search, fit: Fit, data: Eigensystem) -> Found:
     warnings = fit.warnings
     if fit.rival is not None:
         angles = ", ".join(f"{azimuth:.1f}°" for azimuth in np.sort(search.azimuth(fit.rival[:, 0])))
         warnings += (Notice("ambiguous", f"Sources at {angles} would explain the data nearly as well."),)
-    return Found(fit.directions[None], partial(_profile, search, fit), warnings)
+    return Found(fit.directions[None], partial(_profile, search, fit), warnings, data=data)
 
 
 def _profile(search: Search, fit: Fit) -> np.ndarray:

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from doakit.doa.assessment import IN_PHASE
-from doakit.doa.counting import fewest_waves
-from doakit.doa.fitting import Fit, SignalSubspace
+from doakit.doa.counting import Count, fewest_waves
+from doakit.doa.fitting import Fit
 from doakit.doa.methods.base import Found, Method
 from doakit.doa.methods.spectral import music_spectrum
 from doakit.doa.search import Search
-from doakit.doa.subspace import Eigensystem, decompose
+from doakit.doa.subspace import Eigensystem, decompose, rank_of, too_few
 from doakit.errors import InputError
 from doakit.kernels.assess import POWER
 from doakit.kernels.hankel import hankel_products
@@ -57,10 +57,11 @@ def in_phase_instead(search: Search, data: Eigensystem, general: Fit, sources: i
     return None
 
 
-def _count(search: Search, data: Eigensystem) -> int:
-    general = fewest_waves(search, data)
-    found = in_phase_instead(search, data, general, None) if SignalSubspace.of(data).rank else None
-    return len(general.directions) if found is None else found.directions.shape[1]
+def _count(search: Search, data: Eigensystem) -> Count:
+    general, data = fewest_waves(search, data)
+    signals = too_few(search.size, data.snapshots) or rank_of(data.values, data.snapshots)
+    found = in_phase_instead(search, data, general, None) if signals else None
+    return Count(len(general.directions) if found is None else found.directions.shape[1], data)
 
 
 def _most(search: Search, size: int) -> int:

@@ -7,12 +7,18 @@ from doakit.kernels.compile import kernel
 
 @kernel
 def weigh(
-    values: np.ndarray, frame: int, thresholds: np.ndarray, snapshots: float, most: int, weights: np.ndarray
+    values: np.ndarray,
+    frame: int,
+    thresholds: np.ndarray,
+    snapshots: float,
+    error: float,
+    most: int,
+    weights: np.ndarray,
 ) -> tuple[int, float]:
     """The number of eigenvalues that stand above the noise, and the noise power if at most `most` are signals.
 
-    Fills `weights` with N (λ − σ²)² / (λ σ²), the reciprocal of each eigenvector's variance along the noise.
-    Eigenvalue k stands out if it exceeds thresholds[k] times the sum of those after it.
+    Eigenvalue k stands out if it exceeds thresholds[k] times the sum of those after it. `weights` is filled with the
+    reciprocal of each eigenvector's variance off the signal subspace, λ σ² / (N (λ − σ²)²) + error.
     """
     rank, rest = len(thresholds), values[frame, len(thresholds)]
     while rank and not values[frame, rank - 1] > thresholds[rank - 1] * rest:
@@ -24,5 +30,5 @@ def weigh(
     noise = rest * snapshots / ((values.shape[1] - signals) * (snapshots - signals))
     for k in range(len(weights)):
         ratio = values[frame, k] / noise
-        weights[k] = min(snapshots * max(ratio - 1.0, 1e-3) ** 2 / max(ratio, 1.0), 1e12)
+        weights[k] = 1.0 / (max(ratio, 1.0) / (snapshots * max(ratio - 1.0, 1e-3) ** 2) + error + 1e-12)
     return rank, noise
