@@ -17,7 +17,7 @@ from doakit.coverage import CUT, WIDEST_STEP, Coverage
 from doakit.errors import InputError
 from doakit.response import Response, direction, plane_wave
 
-_FEWEST = {True: 3, False: 7}  # directions, with a nominal array and without: more than each channel's unknowns
+_FEWEST = {True: 3, False: 7}  # azimuths, with a nominal array and without: more than each channel's unknowns
 _CELL = {False: 0.5, True: 2.5}  # degrees within which directions are averaged, in azimuth and on the sphere
 _WRONG = 0.3  # misfit from which a vector may be of another direction or source
 _STANDS_OUT = 5.0  # times the median misfit; Gaussian errors never get there
@@ -57,9 +57,9 @@ def measured_response(
     sweeps = {float(tuning) or None: whole[tunings == tuning] for tuning in np.unique(tunings)}
     spherical = bool(np.ptp(whole.elevation) >= CUT)
     for sweep in sweeps.values():
-        if (count := _cells(sweep, spherical).max() + 1) < _FEWEST[like is not None]:
+        if (count := _cells(sweep, spherical=False).max() + 1) < _FEWEST[like is not None]:
             raise InputError(
-                f"A measured response needs {_FEWEST[True]} different directions or more at each frequency, or "
+                f"A measured response needs {_FEWEST[True]} different azimuths or more at each frequency, or "
                 f"{_FEWEST[False]} without the nominal array; got {count}. One every 15° suits most arrays."
             )
     first = next(iter(sweeps))

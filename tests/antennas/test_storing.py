@@ -76,6 +76,13 @@ def test_a_sweep_takes_an_array_file(array, tmp_path):
     assert study.load_sweep(tmp_path / "s.jsonl").points == swept.points
 
 
+def test_workers_get_the_response():
+    scene = Scenario(array=ARRAYS["two frequencies"](), sources=[{"azimuth": 50}])
+    here, there = (study.sweep(scene, {"snr": [10, 20]}, trials=20, workers=workers) for workers in (1, 2))
+    assert [point.bound for point in there.points] == pytest.approx([point.bound for point in here.points])
+    assert [point.accuracy for point in there.points] == [point.accuracy for point in here.points]
+
+
 def test_the_frozen_sample_opens(root):
     """It holds the coupled circle, swept from 0° to 270° without noise."""
     array = load_array(root / "tests/samples/array-1.json")
