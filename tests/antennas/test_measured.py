@@ -105,6 +105,15 @@ def test_what_was_not_measured_is_not_covered(rng):
     assert CIRCLE.response.covers([1, 2], 80).all()
 
 
+def test_a_bearing_that_is_not_covered_has_a_warning(rng):
+    azimuth, line = np.arange(-40, 61, 5), Array.linear(8)
+    array = Array.measured(azimuth, swept(rng, line.steering(azimuth)), line, 1e9)
+    for truth, frequency, kinds in ((20, 1e9, []), (-60, 1e9, ["extrapolated"]), (20, 1.03e9, ["extrapolated"])):
+        there = array.at_frequency(frequency)
+        result = estimate(received(rng, there.steering([truth]), 20, 200), there)
+        assert [warning.kind for warning in result.warnings] == kinds
+
+
 def test_a_line_keeps_to_one_side_unless_its_antennas_tell_the_two_apart(rng):
     azimuth, line = np.arange(0, 360, 5), Array.linear(4)
     fan = line.with_pattern("cardioid", azimuth=[0, 90, 180, 270])
