@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from doakit.array import Array
+from doakit.pose import Pose
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Frame:
         lost: Frames lost between the previous frame and this one.
         warnings: What the source found wrong, such as clipping or an overflow.
         attitude: The array's compass heading, tilt and roll in degrees, each None unless a recording states it.
+        pose: Where the station was in the middle of the frame and which way it faced, if any of that is known.
     """
 
     samples: np.ndarray
@@ -32,6 +34,7 @@ class Frame:
     lost: int = 0
     warnings: tuple[str, ...] = ()
     attitude: tuple[float | None, ...] = (None, None, None)
+    pose: Pose | None = None
 
     @property
     def channels(self) -> int:

@@ -12,6 +12,7 @@ from doakit.doa import Estimator, Result, Spectrum
 from doakit.frame import Frame
 from doakit.notices import kind_of
 from doakit.observation import Observation
+from doakit.pose import Pose
 
 _LEVEL_SAMPLES = 512
 _SILENCE = 1e-30
@@ -59,6 +60,16 @@ class Reading:
         """From the start of the source to that of the frame, if the sample rate is known."""
         return self.frame.start / self.frame.sample_rate if self.frame.sample_rate else None
 
+    @property
+    def pose(self) -> Pose:
+        """The station's position and heading, as far as they are known."""
+        return self.frame.pose or Pose()
+
+    @property
+    def bearing(self) -> list[float] | None:
+        """The compass bearing of each azimuth, or None if the heading is not known."""
+        return self.pose.bearing([] if self.result is None else self.result.azimuth)
+
     @cached_property
     def spectrum(self) -> Spectrum | None:
         """Computed when first asked for, since few frames are ever drawn."""
@@ -75,7 +86,7 @@ class Reading:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields of the result, and the stream's own."""
-        frame = self.frame
+        frame, pose = self.frame, self.pose
         return {
             "frame": self.number,
             "start": frame.start,
@@ -83,7 +94,12 @@ class Reading:
             "time": frame.time,
             "seconds": self.seconds,
             "frequency": self.frequency,
-            "heading": frame.attitude[0],
+            "station": pose.station,
+            "latitude": pose.latitude,
+            "longitude": pose.longitude,
+            "heading": frame.attitude[0] if pose.heading is None else pose.heading,
+            "speed": pose.speed,
+            "bearing": self.bearing,
             **(_no_result() if self.result is None else self.result.to_dict()),
             "warnings": list(self.warnings),
             "warning_kinds": list(map(kind_of, self.warnings)),

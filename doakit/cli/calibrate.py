@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _POOR = 0.1  # relative error of an element, which moves the bearings of a small array by a degree or more
 _SWEEP = (
     "Measure the response from many azimuths: 0:345:15, a list, a log of azimuth with file or time, "
-    "turntable (from SigMF), or table (SOURCE is a table of responses)."
+    "turntable (from SigMF), beacon:LAT,LON (a recorded drive), or table (SOURCE is a table of responses)."
 )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from doakit.array import Array
 from doakit.cli import sources
+from doakit.cli.options import parse_place
 from doakit.cli.output import note
 from doakit.errors import InputError
 from doakit.files.direction_tables import Directions, read_log
@@ -44,10 +45,15 @@ def measure(
         guard(sources.files_of(source))
         return source
 
-    directions = None if word == "turntable" else _raised(_directions(sweep), elevation)
+    directions = None if word in ("turntable", "beacon") else _raised(_directions(sweep), elevation)
     if directions is not None and len(names) > 1:
         directions = _with_files(directions, names)
-    if directions is not None and directions.files:
+    if word == "beacon":
+        latitude, longitude = parse_place(bearing, "--sweep beacon:")
+        if latitude is None or longitude is None or elevation:
+            raise InputError("A beacon is taken to be on the horizon. Leave out --elevation.")
+        frames = sightings.past_a_beacon(rig := rig_for(names), latitude, longitude, opened)
+    elif directions is not None and directions.files:
         rig = rig_for(names if len(names) == 1 and is_live(names[0]) else [directions.files[0]])
         frames = sightings.one_by_one(rig, directions, samples, opened, _ask)
     elif Path(names[0]) == Path(sweep):

@@ -33,6 +33,9 @@ def run(
     loop: Annotated[
         int | None, Option(metavar="SAMPLES", min=1, help="Repeat this many samples, for high rates.")
     ] = None,
+    gpsd: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Report the scenario's station there, as gpsd does.")
+    ] = None,
     seconds: SecondsOption = None,
     seed: SeedOption = None,
     phases: Annotated[
@@ -75,14 +78,17 @@ def run(
             stall_every=stall_every,
             stall=stall,
             disconnect_every=disconnect_every,
+            gpsd=gpsd,
             seed=seed,
             notify=Warnings(),
         ) as emulator,
     ):
         if json:
-            print_json({"address": emulator.address})
+            print_json({"address": emulator.address} | ({"gpsd": emulator.gpsd} if gpsd else {}))
         else:
-            print(f"Serving {scenario} at {emulator.address}", flush=True)
+            print(
+                f"Serving {scenario} at {emulator.address}" + f", with gpsd at {emulator.gpsd}" * bool(gpsd), flush=True
+            )
         began = monotonic()
         while not stops and (seconds is None or monotonic() - began < seconds):
             sleep(0.05)

@@ -64,10 +64,15 @@ class Report:
             else:
                 self._repeats += 1
 
-    def _cells(self, result: Result | None) -> tuple[list[str], list[list[str]]]:
+    def _cells(self, reading: Reading) -> tuple[list[str], list[list[str]]]:
         """The headings, and a row for each source."""
         header = ["azimuth (°)", *["elevation (°)"] * self._elevation, "std (°)", "power (dB)", "aliases (°)"]
-        return header, [] if result is None else [self._row(result, n) for n in range(len(result.azimuth))]
+        result, pose = reading.result, reading.pose
+        rows = [] if result is None else [self._row(result, n) for n in range(len(result.azimuth))]
+        if pose.heading is None and not pose.mobile:
+            return header, rows
+        compass = [f"{bearing:.1f}" for bearing in reading.bearing or ()] or ["unknown"] * len(rows)
+        return [*header, "bearing (°)"], [[*row, bearing] for row, bearing in zip(rows, compass, strict=True)]
 
     def _row(self, result: Result, n: int) -> list[str]:
         pairs = zip(result.aliases[n], result.alias_elevation[n], strict=True)
@@ -81,7 +86,7 @@ class Report:
         ]
 
     def _print_table(self, reading: Reading) -> None:
-        header, rows = self._cells(reading.result)
+        header, rows = self._cells(reading)
         carrier = f" at {format_frequency(reading.frequency)}" if reading.frequency else ""
         if (heading := reading.frame.attitude[0]) is not None:
             carrier += f" with the array at heading {heading:g}°"
@@ -93,7 +98,7 @@ class Report:
 
     def _print_lines(self, reading: Reading) -> None:
         """Fixed columns, since a table that fits itself to its rows would have to keep them all."""
-        (header, rows), timed = self._cells(reading.result), reading.seconds is not None
+        (header, rows), timed = self._cells(reading), reading.seconds is not None
         header = ["  frame", "    time (s)" if timed else "      sample", *header]
         place = [str(reading.number), f"{reading.seconds:.6f}" if timed else str(reading.frame.start)]
         nothing = [["squelched" if reading.squelched else "no source"]]

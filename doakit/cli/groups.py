@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from typer import Argument
 
-from doakit.cli.options import ArrayOption, FrequencyOption, panel_option, parse_channels, parse_range
+from doakit.cli.options import ArrayOption, FrequencyOption, panel_option, parse_channels, parse_place, parse_range
 from doakit.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _source = partial(panel_option, "The source (these replace a rig file's keys)")
 _file = partial(panel_option, "Reading a file that does not describe itself")
+_station = partial(panel_option, "The station, for compass bearings")
 _signal = partial(panel_option, "The signal")
 _estimator = partial(panel_option, "The estimator")
 
@@ -64,6 +65,9 @@ class SourceOptions:
     realtime: Annotated[bool, _source("--realtime", None, "Play a recording or scenario at its sample rate.")] = False
     timeout: Annotated[Number, _source("--timeout", "SECONDS", "How long to wait for the first samples.")] = None
     retry: Annotated[Number, _source("--retry", "SECONDS", "How long to retry a lost link, if not for ever.")] = None
+    position: Annotated[Text, _station("--position", "LAT,LON", "Where the array stands, in degrees.")] = None
+    heading: Annotated[Number, _station("--heading", "DEG", "The compass bearing of its +x axis.")] = None
+    gpsd: Annotated[Text, _station("--gpsd", "HOST[:PORT]", "Take both from gpsd, such as localhost.")] = None
     variables: Annotated[
         list[str] | None, _file("--variable", "NAME", "Of a .mat or the like. Repeat it, or use *.")
     ] = None
@@ -79,8 +83,11 @@ class SourceOptions:
         keys = asdict(self) | asdict(signal or SignalOptions()) | {"channels": parse_channels(self.channels)}
         keys["captures"] = parse_channels(self.captures, "--captures")
         trusted = keys.pop("no_layout_check")
+        del keys["position"], keys["heading"]
+        latitude, longitude = parse_place(self.position, "--position")
         given = {key: value for key, value in keys.items() if value is not False}
-        return load_rig(source, **given, check_layout=False if trusted else None)
+        rig = load_rig(source, **given, check_layout=False if trusted else None)
+        return rig.stationed(latitude=latitude, longitude=longitude, heading=self.heading)
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,18 @@ def parse_angles(text: str | None, option: str) -> list[float] | None:
         raise InputError(f"{option} wants azimuths in degrees, such as -20,25; got {text!r}.") from None
 
 
+def parse_place(text: str | None, option: str) -> tuple[float, float] | tuple[None, None]:
+    if text is None:
+        return None, None
+    try:
+        latitude, longitude = map(float, text.replace("−", "-").split(","))
+    except ValueError:
+        latitude = longitude = float("nan")
+    if not (abs(latitude) <= 90 and abs(longitude) <= 180):
+        raise InputError(f"{option} wants latitude and longitude in degrees, such as 48.137,-11.575; got {text!r}.")
+    return latitude, longitude
+
+
 def parse_channels(text: str | None, option: str = "--channels") -> list[int] | None:
     if text is None:
         return None

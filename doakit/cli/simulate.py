@@ -42,6 +42,8 @@ def run(
     simulator = Simulator(scene, seed=seed)
     channels, total = len(simulator.array), frames * (samples or scene.samples)
     block = max(1, _BLOCK_VALUES // channels)
+    if scene.station is not None:  # the recording keeps one pose for each block
+        block = min(block, samples or scene.samples)
 
     def blocks() -> Iterator["Frame"]:
         with progress("Simulating") as report:

@@ -12,6 +12,7 @@ import numpy as np
 from doakit.array import MAX_ELEMENTS, Array
 from doakit.errors import InputError
 from doakit.files.provenance import Provenance
+from doakit.files.sigmf_track import Trail
 from doakit.frame import Frame
 from doakit.notices import Notice
 
@@ -79,6 +80,7 @@ class Recording:
         covariance: (M, M), if the file holds that in place of samples.
         provenance: What was done to the samples before they were stored, as far as the file tells.
         calibration_captures: The SigMF captures that were left out because they hold a calibration signal.
+        trail: Where the station was, if the file tells.
     """
 
     channels: int
@@ -90,6 +92,7 @@ class Recording:
     covariance: np.ndarray | None = field(default=None, repr=False)
     provenance: Provenance = field(default_factory=Provenance)
     calibration_captures: tuple[int, ...] = ()
+    trail: Trail = field(default_factory=Trail, repr=False)
 
     @property
     def length(self) -> int:

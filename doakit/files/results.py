@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from doakit.files.text import json_ready, reading
 _OF_FRAME = {"frame": "frame", "start": "start", "time": "time_s", "frequency": "frequency_hz"}
 _OF_SOURCE = {name: f"{name}_deg" for name in ("azimuth", "std", "elevation", "elevation_std")} | {"power": "power"}
 _HEADER = [*_OF_FRAME.values(), "source", *_OF_SOURCE.values(), "aliases_deg", "warnings"]
+_OF_STATION = ["station", "latitude_deg", "longitude_deg", "heading_deg", "bearing_deg"]
 
 
 def holds_results(path: Path) -> bool:
@@ -26,7 +28,10 @@ def write_results(path: Path, records: Iterable[Mapping[str, Any]]) -> None:
     """One JSON object a frame, or one CSV row a source, by the suffix. The file appears whole or not at all."""
     suffix = path.suffix.lower()
     if suffix == ".csv":
-        write_csv(path, _HEADER, (row for record in records for row in _rows(json_ready(record))))
+        first = list(islice(records := iter(records), 1))
+        placed = any(record.get("station") is not None for record in first)
+        rows = (row for record in chain(first, records) for row in _rows(json_ready(record), placed))
+        write_csv(path, _HEADER + _OF_STATION * placed, rows)
     elif suffix in (".jsonl", ".ndjson", ".json"):
         with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
             file.writelines(json.dumps(json_ready(record)) + "\n" for record in records)
@@ -34,11 +39,13 @@ def write_results(path: Path, records: Iterable[Mapping[str, Any]]) -> None:
         raise InputError(f"Cannot tell which format to write {path} in. End its name in .csv or .jsonl.")
 
 
-def _rows(record: Mapping[str, Any]) -> Iterator[list[Any]]:
+def _rows(record: Mapping[str, Any], placed: bool) -> Iterator[list[Any]]:
     """A frame with no source keeps a row, so that its absence and its warnings show."""
     frame, warnings = [record[key] for key in _OF_FRAME], " ".join(record["warnings"])
+    station = [record.get(key) for key in ("station", "latitude", "longitude", "heading")] * placed
     for source, aliases in enumerate(record["aliases"]):
         values = [record[key][source] for key in _OF_SOURCE]
-        yield [*frame, source, *values, str([round(alias, 3) for alias in aliases]), warnings]
+        bearing = [record["bearing"] and record["bearing"][source]] if placed else []
+        yield [*frame, source, *values, str([round(alias, 3) for alias in aliases]), warnings, *station, *bearing]
     if not record["azimuth"]:
-        yield [*frame, *[None] * (len(_OF_SOURCE) + 2), warnings]
+        yield [*frame, *[None] * (len(_OF_SOURCE) + 2), warnings, *station, *[None] * placed]

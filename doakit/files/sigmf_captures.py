@@ -9,6 +9,7 @@ from typing import Any
 
 from doakit.errors import InputError
 from doakit.files.recording import Recording, joined, listed, on_the_clock
+from doakit.files.sigmf_track import trail_of
 from doakit.notices import Notice
 
 Section = Mapping[str, Any]
@@ -18,7 +19,7 @@ _UNDERSTOOD = re.compile(
     r"doakit:.*|traceability:.*|element_geometry"
     r"|core:(datatype|sample_rate|num_channels|offset|sha512|dataset|trailing_bytes|metadata_only|sample_start|frequency"
     r"|global_index|header_bytes|datetime|version|description|author|meta_doi|data_doi|recorder|license|hw|extensions"
-    r"|collection)|spatial:(num_elements|channel_index|element_geometry|phase_offset|calibration|aperture_\w+)"
+    r"|collection|geolocation)|spatial:(num_elements|channel_index|element_geometry|phase_offset|calibration|aperture_\w+)"
 )
 _STAMP_JITTER = 1e-3  # seconds by which a computer's time stamp may be late
 _COUNTED_STAMP_JITTER = 1.0  # where the samples are counted too, the count is believed up to this
@@ -69,6 +70,9 @@ def by_captures(
     if stretches and (skipped := stretches[-1].start - recording.stretches[-1].start):
         seconds = skipped / (recording.sample_rate or 1)
         notes.append(f"The captures' times show gaps of {seconds:.6g} s in all. --frame keeps the captures apart.")
+
+    firsts, starts = [group[0] for group in captures], [stretch.start for stretch in stretches]
+    recording = replace(recording, trail=trail_of(documents[0]["global"], firsts, starts))
 
     marked = [n for n, group in enumerate(captures) if any(capture.get("spatial:calibration") for capture in group)]
     if chosen is not None:

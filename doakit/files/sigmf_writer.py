@@ -15,8 +15,10 @@ from doakit.files.atomic import write_text
 from doakit.files.provenance import Provenance, Recorded
 from doakit.files.recording import as_frame
 from doakit.files.responses import array_document
+from doakit.files.sigmf_track import has_moved, pose_fields
 from doakit.frame import Frame
 from doakit.notices import Notice, gist, kind_of
+from doakit.pose import Pose
 
 _ENDING = "\n]}\n"
 _MOST_WARNINGS = 20
@@ -49,6 +51,7 @@ class SigmfWriter:
         self._tuning: dict[str, Any] = {}
         self._response: object = None  # the fingerprint of the last array, unless it was ideal
         self._next_start = 0
+        self._pose: Pose | None = None
         self._provenance = provenance or Provenance()
         self._warnings: dict[str, str] = {}
         if not self.path.parent.is_dir():
@@ -107,9 +110,10 @@ class SigmfWriter:
         array = None if frame.array is None or frame.array.ideal else frame.array
         response = None if array is None else array.fingerprint
         continues = (tuning, response, start, frame.lost) == (self._tuning, self._response, self._next_start, 0)
-        if self._data is not None and continues:
+        if self._data is not None and continues and not has_moved(self._pose, frame.pose):
             return
         capture = {"core:sample_start": self.length, "core:global_index": start, **tuning, **_timing(frame)}
+        capture |= pose_fields(frame.pose)
         if response != self._response:  # it is large, so it is not repeated after each gap
             capture["doakit:array"] = None if array is None else array_document(array)
         if self._data is None:
@@ -121,6 +125,7 @@ class SigmfWriter:
         else:
             self._append(capture)
         self._tuning, self._response, self._next_start = tuning, response, start
+        self._pose = frame.pose
 
     def _append(self, capture: dict[str, Any]) -> None:
         """Write a capture in place of the file's ending, which costs the same after any number of gaps.

@@ -34,11 +34,21 @@ class _Fix(NamedTuple):
     confidence: float
 
 
+def is_mappable(reading: Reading) -> bool:
+    """The formats cannot say that a moving station's position or heading is unknown, so such a bearing is held back."""
+    return bool(reading.tracks) and (reading.pose.complete or not reading.pose.mobile)
+
+
+def _station_of(reading: Reading, station: Station) -> Station:
+    known = {key: getattr(reading.pose, key) for key in ("latitude", "longitude", "heading")}
+    return station.model_copy(update={key: value for key, value in known.items() if value is not None})
+
+
 def kraken_csv(reading: Reading | None, station: Station) -> str:
     """The line of DOA_value.html, for a reading that has a bearing. Before the first there is no line."""
     if reading is None:
         return ""
-    fix = _fix(reading)
+    fix, station = _fix(reading), _station_of(reading, station)
     fields = [
         _milliseconds(reading),
         f"{360 - fix.theta:.1f}",
@@ -63,11 +73,12 @@ def kraken_xml(reading: Reading | None, station: Station) -> str:
 
     Before the first it has no power and no confidence: DF Aggregator would give up a station that answers otherwise.
     """
+    station = station if reading is None else _station_of(reading, station)
     location = {
         "LATITUDE": station.latitude,
         "LONGITUDE": station.longitude,
         "HEADING": station.heading % 360,
-        "SPEED": 0,
+        "SPEED": 0 if reading is None else reading.pose.speed or 0,
     }
     content: dict[str, object] = dict.fromkeys(_XML_FIELDS, 0) | {"STATION_ID": station.name, "LOCATION": location}
     if reading is not None:
@@ -107,7 +118,7 @@ class KrakenFiles:
         self._write(None)
 
     def show(self, reading: Reading) -> None:
-        if reading.tracks:
+        if is_mappable(reading):
             self._unwritten = reading
         if monotonic() >= self._due:
             self.close()

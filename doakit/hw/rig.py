@@ -13,6 +13,7 @@ from doakit.files.settings import Frequency, Settings, check_settings, read_sett
 from doakit.files.text import read_text
 from doakit.hw.address import FORMS, is_address, parse_address
 from doakit.hw.radios import RADIOS, Radio, Value
+from doakit.pose import Pose
 from doakit.signals.band import Band
 from doakit.signals.calibration import Calibration
 from doakit.signals.stated import Polarity, SampleTimes
@@ -25,12 +26,25 @@ Seconds = Annotated[float, Field(ge=0)]
 
 
 class Station(Settings):
-    """Where the array stands, for mapping apps. `heading` is the compass bearing of its +x axis."""
+    """Where the array stands. `heading` is the compass bearing of its +x axis.
+
+    On a vehicle, `mounting` is the angle clockwise from straight ahead to that axis.
+    """
 
     name: str = "doakit"
     latitude: Annotated[float, Field(ge=-90, le=90)] = 0.0
     longitude: Annotated[float, Field(ge=-180, le=180)] = 0.0
     heading: Annotated[float, Field(ge=-360, le=360)] = 0.0
+    mounting: Annotated[float, Field(ge=-360, le=360)] = 0.0
+    min_speed: Annotated[float, Field(gt=0)] = 2.0
+
+    @property
+    def pose(self) -> Pose:
+        """What is stated. Zeros throughout are the blanks of a rig file that was copied."""
+        placed, stated = bool(self.latitude or self.longitude), self.model_fields_set
+        turned = "heading" in stated and (placed or self.heading or "latitude" not in stated)
+        latitude, longitude = (self.latitude, self.longitude) if placed else (None, None)
+        return Pose(latitude, longitude, self.heading % 360 if turned else None, station=self.name)
 
     @field_validator("name")
     @classmethod
@@ -70,6 +84,7 @@ class Rig(Settings):
     bandwidth: Hertz | None = None
     squelch: float | None = None
     station: Station = Station()
+    gpsd: str | None = None
     files: list[str] = Field(default_factory=list)
     variables: list[str] = Field(default_factory=list)
     raw: str | None = None
@@ -142,6 +157,12 @@ class Rig(Settings):
         """A copy in which the settings that are not None replace these."""
         given = {key: value for key, value in changes.items() if value is not None}
         return check_settings(dict(self) | given, Rig, "settings")
+
+    def stationed(self, **keys: float | None) -> "Rig":
+        """A copy in which the keys that are not None replace those of the station."""
+        given = {key: value for key, value in keys.items() if value is not None}
+        known = {key: value for key, value in self.station.pose._asdict().items() if key in keys and value is not None}
+        return self.changed(station=self.station.model_dump(exclude=set(keys)) | known | given) if given else self
 
     def gains(self, channels: int) -> list[float] | None:
         """One gain for each of the radio's channels, if the rig sets any."""

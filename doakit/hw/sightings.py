@@ -19,6 +19,8 @@ from doakit.signals.wiring import Wiring
 Opener = Callable[[Rig], AbstractContextManager[Source]]
 Sightings = Iterator[tuple[Frame, float, float]]
 
+_NEAREST_BEACON = 100.0  # metres, at which the 3 m of GPS are under 2°
+_POOLED = 0.5  # degrees
 _WIDEST_TURN = 1.0  # degrees that a logged source may move in one frame
 _SHORT, _LONG = 256, 2**16  # samples of a frame whose length is ours to choose
 
@@ -71,6 +73,18 @@ def _in_turn(source: Source, recording: Recording, directions: Directions) -> Si
         first, last = np.searchsorted(starts, [frame.start, frame.start + frame.length - 1], "right") - 1
         if first == last:
             yield frame, *angles[int(first)]
+
+
+def past_a_beacon(rig: Rig, latitude: float, longitude: float, opened: Opener) -> Sightings:
+    """From a recording that holds the station's track, and the place of its one transmitter."""
+    with opened(rig) as source:
+        if source.recording is None or not source.recording.trail.moves:
+            raise InputError(f"{rig.address} is no recording of a drive. Make one with `doakit record --gpsd HOST`.")
+        for frame in source:
+            if frame.pose is not None and frame.pose.complete:
+                azimuth, distance = frame.pose.sight_of(latitude, longitude)
+                if distance > _NEAREST_BEACON:  # frames of one direction are pooled
+                    yield rig.band.chosen_from(frame), round(azimuth / _POOLED) * _POOLED, 0.0
 
 
 def turntable(recording: Recording, bearing: float) -> Directions:

@@ -16,6 +16,7 @@ from doakit.files.recording import without_nan
 from doakit.frame import Frame
 from doakit.hw.capture import Capture
 from doakit.hw.links.base import PATIENCE
+from doakit.hw.navigation import Navigator
 from doakit.hw.rig import Rig, load_rig
 from doakit.signals.calibration import Calibration, RadioSettings
 from doakit.signals.framing import GAP, Framer
@@ -44,6 +45,7 @@ class Source:
         self._cut = deque[Frame]()
         frames = self._on_demand(framed=True) if link.waits else self._captured()
         self._frames = map(self._synchronised, frames if link.recording is None else without_nan(frames))
+        self._placed = Navigator(link, notify)
 
     @property
     def provenance(self) -> Provenance:
@@ -71,18 +73,18 @@ class Source:
     def __next__(self) -> Frame:
         frame = next(self._frames)
         self.lost += frame.lost
-        return frame
+        return self._placed(frame)
 
     def blocks(self) -> Iterator[Frame]:
         """In place of the frames, every sample of a recording, in blocks of a few megabytes."""
-        return map(self._synchronised, without_nan(self._on_demand(framed=False)))
+        return map(self._placed, map(self._synchronised, without_nan(self._on_demand(framed=False))))
 
     def covariance(self) -> Frame:
         """In place of the frames, the matrix that a recording holds, as the samples of one frame."""
         assert self.recording is not None
         assert self.recording.covariance is not None
         matrix = Frame(self.recording.covariance, frequency=self.recording.frequency, array=self.recording.array)
-        return self._capture.link.wiring.covariance(self._capture.link.at_antennas(matrix))
+        return self._placed(self._capture.link.wiring.covariance(self._capture.link.at_antennas(matrix)))
 
     def preview(self) -> Frame | None:
         """Begin the capture of a live source, and give its next frame, if one has come, without taking it."""
@@ -142,6 +144,7 @@ class Source:
     def close(self) -> None:
         """Stop, and let go of the radio."""
         self._capture.finish()
+        self._placed.close()
 
     def _started(self) -> Capture:
         if self._capture.ident is None and not self._capture.stopping:

@@ -14,6 +14,7 @@ from doakit.files.arrays import load_array
 from doakit.files.designs import read_design
 from doakit.files.responses import array_document, holds_array
 from doakit.files.settings import ArrayField, Frequency, Settings, check_settings, read_settings
+from doakit.sim.journey import Journey, Latitude, Longitude
 from doakit.sim.waveforms import NARROWEST, WAVEFORMS
 
 Decibels = Annotated[float, Field(ge=-200, le=200)]
@@ -35,7 +36,9 @@ def _known_waveform(name: str | None) -> str | None:
 class Source(Settings):
     """One plane wave. Its path phase refers to element 0."""
 
-    azimuth: Annotated[float, Field(ge=-360, le=360)]
+    azimuth: Annotated[float, Field(ge=-360, le=360)] = 0.0
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
     elevation: Annotated[float, Field(ge=-90, le=90)] = 0.0
     power: Decibels = 0.0
     phase: float | Literal["random"] = 0.0
@@ -53,6 +56,14 @@ class Source(Settings):
     delay: Seconds = 0.0
 
     _check_waveform = field_validator("waveform")(_known_waveform)
+
+    @model_validator(mode="after")
+    def _check_place(self) -> Self:
+        placed = self.latitude is not None
+        stated = not (self.azimuth or self.rate) if placed else "azimuth" in self.model_fields_set
+        if placed != (self.longitude is not None) or not stated:
+            raise InputError("A source needs an azimuth, or else a latitude and a longitude and no azimuth or rate.")
+        return self
 
     @model_validator(mode="after")
     def _check_schedule(self) -> Self:
@@ -97,6 +108,7 @@ class Scenario(Settings):
     waveform: str = "gaussian"
     correlation: Annotated[float, Field(ge=0, le=1)] | None = None
     sources: list[Source] = Field(default_factory=list)
+    station: Journey | None = None
     errors: Errors = Errors()
     adc: Adc | None = None
     coupling: str | None = None
@@ -141,6 +153,12 @@ class Scenario(Settings):
     def _check_weights(self) -> Self:
         if self.weights is not None and len(self.weights) != len(self.array):
             raise InputError(f"Give one weight for each of the {len(self.array)} elements; got {len(self.weights)}.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_station(self) -> Self:
+        if self.station is None and any(source.latitude is not None for source in self.sources):
+            raise InputError("A source with a place needs a [station] with a route, such as route = [[48.0, 11.0]].")
         return self
 
     @model_validator(mode="after")

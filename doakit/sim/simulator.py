@@ -12,6 +12,7 @@ from doakit.coupling import coupling_matrix
 from doakit.errors import InputError
 from doakit.files.settings import check_settings
 from doakit.frame import Frame
+from doakit.pose import Pose
 from doakit.response import direction, plane_wave
 from doakit.sim.impairments import digitise, draw_errors
 from doakit.sim.receiver import Receiver
@@ -70,6 +71,9 @@ class Simulator:
         self._excitations = scenario.excitations if scenario.excitation_gain else 1.0
         self._amplitude = 10 ** (np.array([source.power for source in sources]) / 20)
         self._rate = np.array([source.rate for source in sources]) / scenario.sample_rate
+        self._places = {k: (s.latitude, s.longitude or 0.0) for k, s in enumerate(sources) if s.latitude is not None}
+        if self._places:
+            self.azimuth = self.azimuth_at(0)
         signals, self._mix = independent_signals(scenario)
         self._signals = signals
         self._frequency_ratio = np.ones(len(sources))
@@ -115,7 +119,15 @@ class Simulator:
 
     def azimuth_at(self, sample: ArrayLike) -> np.ndarray:
         """The true azimuths, (..., K), at positions in the stream, such as `frame.start + frame.length / 2`."""
-        return wrap(self.azimuth + np.multiply.outer(sample, self._rate))
+        azimuths = self.azimuth + np.multiply.outer(sample, self._rate)
+        if self._places and (station := self.scenario.station):
+            seconds = np.divide(sample, self.scenario.sample_rate)
+            azimuths[..., list(self._places)] = station.azimuths(seconds, list(self._places.values()))
+        return wrap(azimuths)
+
+    def pose_at(self, sample: float) -> Pose | None:
+        """The scenario's station, if it has one, at a position in the stream."""
+        return self.scenario.station.pose(sample / self.scenario.sample_rate) if self.scenario.station else None
 
     def frame(self, samples: int | None = None) -> Frame:
         """The next samples of one endless stream. Errors and random path phases stay as first drawn."""
@@ -134,7 +146,8 @@ class Simulator:
             interleaved += self._delayed(run[None], self._position, self._setting)[0].T
         self._digitise(interleaved)
         start, self._position = self._position, self._position + count
-        return Frame(interleaved.T, self.scenario.sample_rate, self.array.frequency, self.array, start)
+        pose = self.pose_at(start + count / 2)
+        return Frame(interleaved.T, self.scenario.sample_rate, self.array.frequency, self.array, start, pose=pose)
 
     def batch(self, frames: int, samples: int | None = None) -> np.ndarray:
         """Independent trials, (frames, M, N). Each draws errors and random path phases anew and starts at time zero."""
@@ -212,6 +225,9 @@ class Simulator:
     def _motion(self, start: int, count: int, degrees: float = _MOTION_STEP) -> tuple[int, np.ndarray]:
         """The length of the S stretches in which the sources as good as stand still, and their (S, K) azimuths."""
         fastest = np.abs(self._rate).max(initial=0.0)
+        if self._places:  # by the calmer half, since a corner of the route is a jump that no step could follow
+            halves = np.abs(wrap(np.diff(self.azimuth_at(start + count * np.array([0, 0.5, 1])), axis=0)))
+            fastest = halves.max(axis=1).min() * 2 / count
         step = count if fastest * count <= degrees else max(1, int(degrees / fastest))
         return step, self.azimuth_at(start + np.arange(0, count, step) + (step - 1) / 2)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from doakit.bearings.reading import Reading
+from doakit.hw.mapping import is_mappable
 from doakit.notices import gist
 
 HISTORY_SECONDS = 60.0
@@ -31,11 +32,11 @@ class LiveState:
 
     def show(self, reading: Reading) -> None:
         self.latest, self._heard = reading, monotonic()
-        if reading.tracks:
+        if is_mappable(reading):
             self.latest_bearing = reading
-            if self._heard >= self._point_due:
-                self._point_due = self._heard + _HISTORY_STEP
-                self._points.append((self._heard, [(track.id, round(track.azimuth, 2)) for track in reading.tracks]))
+        if reading.tracks and self._heard >= self._point_due:
+            self._point_due = self._heard + _HISTORY_STEP
+            self._points.append((self._heard, [(track.id, round(track.azimuth, 2)) for track in reading.tracks]))
         if self._heard >= self._count_due:
             self._count_due = self._heard + _HISTORY_STEP
             self._counts.append((self._heard, reading.number))
@@ -63,6 +64,7 @@ class LiveState:
         shown = None if reading is None else reading.to_dict()
         if shown is not None and stale:  # an old bearing must not pass for a present one
             shown |= {"azimuth": [], "elevation": [], "std": [], "power": [], "aliases": [], "tracks": []}
+            shown["bearing"] = shown["bearing"] and []
         recent = sorted(self._notices.values(), key=lambda notice: notice[1])
         return {
             "source": self.source,

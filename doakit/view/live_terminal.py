@@ -30,12 +30,16 @@ def plain_line(reading: Reading) -> str:
     result = reading.result
     found = [] if result is None else zip(reading.tracks, result.azimuth, result.std, result.elevation, strict=True)
     bearings = "  ".join(
-        f"#{track.id} {azimuth:7.2f}° ±{std:.2f}" + f" elevation {up:.2f}°" * bool(up)
+        f"#{track.id} {azimuth:7.2f}° ±{std:.2f}" + f" elevation {up:.2f}°" * bool(up) + _compass(reading, azimuth)
         for track, azimuth, std, up in found
     )
     nothing = "squelched" if reading.squelched else "no source"
     lost = f"  ({reading.frame.lost} lost before it)" if reading.frame.lost else ""
     return f"frame {reading.number}  {reading.level:5.1f} dBFS  {bearings or nothing}{lost}"
+
+
+def _compass(reading: Reading, azimuth: float) -> str:
+    return "".join(f" bearing {bearing:.1f}°" for bearing in reading.pose.bearing([azimuth]) or ())
 
 
 class _View:
@@ -87,7 +91,9 @@ def _spectrum(spectrum: dict[str, Any] | None, tracks: list[dict[str, Any]], wid
 
 def _bearings(reading: dict[str, Any]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for name in ("track", "azimuth", "std", "power", "aliases", *["elevation"] * any(reading["elevation"])):
+    heading = None if reading["bearing"] is None else reading["heading"]
+    optional = ["elevation"] * any(reading["elevation"]) + ["bearing"] * (heading is not None)
+    for name in ("track", "azimuth", "std", "power", "aliases", *optional):
         table.add_column(name, justify="right")
     columns = (reading[key] for key in ("tracks", "azimuth", "std", "power", "aliases", "elevation"))
     for track, azimuth, std, power, aliases, up in zip(*columns, strict=True):
@@ -95,7 +101,8 @@ def _bearings(reading: dict[str, Any]) -> Table:
         others = ", ".join(f"{alias:.1f}°" for alias in aliases[:4]) + ", …" * (len(aliases) > 4)
         deviation = "" if std is None else f"±{std:.2f}°"
         cells = f"{azimuth:.2f}°", deviation, decibels, others, *[f"{up:.2f}°"] * any(reading["elevation"])
-        table.add_row(Text(f"#{track['id']}", _colour(track)), *cells)
+        compass = [] if heading is None else [f"{(heading - azimuth) % 360:.1f}°"]
+        table.add_row(Text(f"#{track['id']}", _colour(track)), *cells, *compass)
     return table
 
 

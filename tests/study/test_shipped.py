@@ -13,7 +13,7 @@ FOLDER = Path(__file__).parents[2] / "sim"
 def test_every_scenario_runs_and_its_sources_are_found(cli, tmp_path, path):
     assert path.name in (FOLDER / "README.md").read_text(encoding="utf-8")
     assert cli("simulate", path, "-o", tmp_path / "scene.sigmf-meta").status == 0
-    if path.stem == "crowded-band":  # its sources outnumber the elements, so they must be separated first
+    if path.stem in ("crowded-band", "fox-hunt"):  # too many sources for the elements, so they must be separated first
         return
     (point,) = sweep(load_scenario(path), {}, trials=20, counted=0, workers=1).points
     assert point.accuracy.success.value >= 0.9

@@ -4,24 +4,16 @@ On a plane, a point is the complex number north + j east, in metres, so that its
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from doakit.errors import InputError
+from doakit.pose import earth
 
 _MOST_PLACES = 64
 _SAME_PLACE = 1 / 150  # of the stations' extent
-
-
-@cache
-def earth() -> Any:
-    """Geodesics on the WGS 84 ellipsoid."""
-    from pyproj import Geod
-
-    return Geod(ellps="WGS84")
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
-from doakit.errors import InputError, look_up
+from doakit.errors import DoakitError, InputError, look_up
 from doakit.hw.address import parse_address
 from doakit.hw.emulator.boards import BOARDS
 from doakit.hw.emulator.faults import Faults
 from doakit.hw.emulator.front_end import FrontEnd
+from doakit.hw.emulator.gps import GpsdServer
 from doakit.hw.emulator.heimdall import HeimdallServer
 from doakit.hw.emulator.iiod import IiodServer
 from doakit.hw.emulator.publisher import WIRES, Publisher
@@ -37,11 +38,13 @@ class Emulator:
         delays: Whole samples by which each channel lags.
         loop: Simulate this many samples once and repeat them, for rates beyond the simulator's.
         drop_every, stall_every, disconnect_every: Periods of faults, in messages. `stall` is in seconds.
+        gpsd: HOST:PORT at which to report the scenario's station as gpsd does.
         seed: Replaces the scenario's seed. It also fixes the random phases.
         notify: Is given remarks. By default they are logged.
 
     Attributes:
         address: Where to connect.
+        gpsd: And where for the station, if that was asked for.
     """
 
     def __init__(
@@ -59,6 +62,7 @@ class Emulator:
         stall_every: int | None = None,
         stall: float = 3.0,
         disconnect_every: int | None = None,
+        gpsd: str | None = None,
         seed: int | None = None,
         notify: Callable[[str], None] | None = None,
     ) -> None:
@@ -98,6 +102,14 @@ class Emulator:
             encode = look_up(WIRES, wire or "vectors", "wire format")
             self._server = Publisher(where.host, where.port, front, faults, frame or 4096, encode, scene.array)
         self.address = str(replace(where, port=self._server.port))
+        self._gps: GpsdServer | None = None
+        if gpsd is not None:
+            try:
+                self._gps = GpsdServer(gpsd, scene)
+            except DoakitError:
+                self.close()
+                raise
+        self.gpsd = self._gps.address if self._gps else None
 
     def __enter__(self) -> Self:
         return self
@@ -109,3 +121,5 @@ class Emulator:
         """Hang up on every client and free the port."""
         self._faults.stopping.set()
         self._server.close()
+        if self._gps:
+            self._gps.close()

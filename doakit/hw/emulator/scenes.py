@@ -29,6 +29,7 @@ class Simulated:
 
     Attributes:
         level, noise_level: Amplitudes of everything on an element, and of its noise.
+        seconds: How long it has been listened to.
     """
 
     def __init__(self, scenario: Scenario, seed: int | None, notify: Callable[[str], None]) -> None:
@@ -36,6 +37,7 @@ class Simulated:
         self.array: Array | None = scenario.array
         self.elements, self.frequency, self.sample_rate = len(scenario.array), scenario.frequency, scenario.sample_rate
         self.seed = scenario.seed if seed is None else seed
+        self.station, self.seconds = scenario.station, 0.0
         noise = 10 ** (-scenario.snr / 10)
         self.noise_level = noise**0.5
         self.level = (sum(10 ** (source.power / 10) for source in scenario.sources) + noise) ** 0.5
@@ -59,8 +61,15 @@ class Simulated:
         changes = {"sources": [sources[path] for path in sorted(heard)], "sample_rate": rate}
         if scenario.frequency is not None:
             changes |= {"array": scenario.array.at_frequency(scenario.frequency), "frequency": frequency}
+        if station := scenario.station:  # the drive goes on through a retune
+            changes["station"] = station.model_copy(update={"elapsed": station.elapsed + self.seconds})
         simulator = Simulator(scenario.model_copy(update=changes), seed=self.seed)
-        return lambda count: simulator.frame(count).samples.T
+
+        def read(count: int) -> np.ndarray:
+            self.seconds += count / rate
+            return simulator.frame(count).samples.T
+
+        return read
 
 
 class Recorded:

@@ -11,6 +11,7 @@ from doakit.files.recording import Recording, listed
 from doakit.frame import Frame
 from doakit.hw.rig import FILE_KEYS, Rig
 from doakit.notices import Notice
+from doakit.pose import Pose
 from doakit.signals.calibration import Calibration, RadioSettings
 from doakit.signals.wiring import Wiring
 
@@ -101,6 +102,10 @@ class Link(ABC):
         if (rig.frequency, rig.sample_rate, rig.gain) != (self.rig.frequency, self.rig.sample_rate, self.rig.gain):
             raise InputError(f"{rig.address} has no controls. Set frequency, rate and gain where the samples are made.")
         self.rig = rig
+
+    def pose_at(self, sample: int) -> Pose | None:
+        """The station at a position in the stream, if the source itself knows."""
+        return None
 
     def clipping(self, channels: Sequence[int]) -> tuple[str, ...]:
         """The warning for those of the channels in use whose converter reached full scale."""

@@ -18,6 +18,7 @@ from doakit.hw.links.base import DEFAULT_FRAME, PATIENCE, Link
 from doakit.hw.pacing import Pacer
 from doakit.hw.rig import FILE_KEYS, Rig
 from doakit.notices import Notice
+from doakit.pose import Pose
 
 
 class _Replay(Link):
@@ -79,6 +80,9 @@ class RecordingLink(_Replay):
         carrier = f" at {format_frequency(recording.frequency)}" if recording.frequency else ""
         summary = f"{rig.address}: {recording.channels} channels, {content}{carrier}{_geometry(recording, rig)}"
         self.notes = (*recording.notes, *skipped, summary)
+        if recording.trail.moves and rig.frame is None:
+            self.rig = rig.changed(frame=self.frame)
+            self.notes += (f"The station moves, so each frame of {self.frame} samples is taken alone.",)
         self._kept = tuple(warning for warning in recording.warnings if isinstance(warning, Recorded))
         self.warnings = tuple(warning for warning in recording.warnings if warning not in self._kept)
         if rig.frequency and rig.array and rig.array.unit_assumed:
@@ -89,6 +93,9 @@ class RecordingLink(_Replay):
 
     def _blocks(self) -> Iterator[Frame]:
         return (replace(block, warnings=self._kept + block.warnings) for block in self.recording.blocks(with_nan=True))
+
+    def pose_at(self, sample: int) -> Pose | None:
+        return self.recording.trail.at(sample)
 
 
 def _geometry(recording: Recording, rig: Rig) -> str:
@@ -132,3 +139,6 @@ class ScenarioLink(_Replay):
     def _blocks(self) -> Iterator[Frame]:
         while True:
             yield self._simulator.frame(self.rig.frame)
+
+    def pose_at(self, sample: int) -> Pose | None:
+        return self._simulator.pose_at(sample)
