@@ -35,7 +35,9 @@ def open_table(path: Path, hints: Hints) -> Recording:
         notes.append("The columns are taken in the order of the numbers in their headings.")
     samples = table.values
     if pairs:
-        samples = np.column_stack([pair.values for pair in pairs])
+        samples = np.empty((len(samples), len(pairs)), pairs[0].values.dtype, order="F")
+        for channel in samples.T:
+            channel[:] = pairs.pop(0).values  # each is freed once it is copied
     elif columns != everything:
         samples = np.column_stack([*(column.values for column in columns), samples[:, headed:]])
     recording = from_variables({"": samples}, path, hints).remarked(notes=filter(None, notes))

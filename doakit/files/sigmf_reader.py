@@ -107,7 +107,7 @@ def _stream(members: Members, name: str) -> _Stream:
         if top.get("core:metadata_only") is True:
             raise InputError("It is metadata only. Give a recording that has its samples.")
         dataset = top.get("core:dataset")
-        data = members(str(Path(name).parent / dataset) if dataset else name.removesuffix(META) + DATA)
+        data = members(str(Path(name).parent / dataset) if dataset else str(Path(name).with_suffix(DATA)))
         captures = sorted(document.get("captures") or [{}], key=lambda entry: _whole(entry, "core:sample_start"))
         firsts = [_whole(capture, "core:sample_start") for capture in captures]
         base = _whole(top, "core:offset")
