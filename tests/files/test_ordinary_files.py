@@ -129,3 +129,9 @@ def test_a_calibration_capture_keeps_its_time_and_serves_to_calibrate(cli, tmp_p
 def test_captures_ten_minutes_apart_have_a_gap_and_true_times(cli):
     lines = cli("estimate", "timegap.sigmf-meta", "--frame", 600, "--json").lines
     assert [(line["time"], line["samples"]) for line in lines] == [(0, 600), (600, 600)]
+
+
+def test_a_panel_of_4096_elements_is_searched_in_two_dimensions(cli, tmp_path):
+    cli("simulate", "ura64.toml", "-o", tmp_path / "panel")
+    (line,) = cli("estimate", tmp_path / "panel", "--elevation", "--json").lines
+    assert [*line["azimuth"], *line["elevation"]] == pytest.approx([-31, 20, 25, 25], abs=0.05)
