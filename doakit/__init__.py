@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from doakit.bearings.beams import beamform
     from doakit.bearings.locating.fix import Fix
     from doakit.bearings.locating.solving import locate
+    from doakit.bearings.signal import Signal, find_signals
     from doakit.doa import Estimator, Result, estimate
     from doakit.errors import DoakitError
     from doakit.frame import Frame
@@ -27,8 +28,10 @@ __all__ = [
     "Observation",
     "Response",
     "Result",
+    "Signal",
     "beamform",
     "estimate",
+    "find_signals",
     "locate",
     "simulate",
 ]
@@ -43,8 +46,10 @@ _HOMES = {
     "Observation": "observation",
     "Response": "response",
     "Result": "doa",
+    "Signal": "bearings.signal",
     "beamform": "bearings.beams",
     "estimate": "doa",
+    "find_signals": "bearings.signal",
     "locate": "bearings.locating.solving",
     "simulate": "sim",
 }

@@ -5,22 +5,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from doakit.bearings.signal import Signal, decibels
 from doakit.bearings.tracks import Track
 from doakit.doa import Estimator, Result, Spectrum
 from doakit.frame import Frame
 from doakit.notices import kind_of
 from doakit.observation import Observation
 from doakit.pose import Pose
+from doakit.signals.picture import Picture, power_spectrum
 
 _LEVEL_SAMPLES = 512
-_SILENCE = 1e-30
 _PER_SOURCE = ("azimuth", "elevation", "std", "elevation_std", "power", "aliases", "alias_elevation")
-
-
-def decibels(power: ArrayLike) -> np.ndarray:
-    return 10 * np.log10(np.add(power, _SILENCE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +28,15 @@ class Reading:
         frame: The samples, as the source gave them.
         samples: How many went in, per channel.
         frequency: That of the chosen signal, in Hz.
-        result: None if the frame was squelched or unusable.
+        result: None if the frame was squelched or unusable. With several signals, it lists the sources of them all.
         tracks: One for each azimuth of the result, in the same order.
         level: Power of the chosen signal with its noise, averaged over the channels, in dB of full scale.
         lost_total: Frames lost since the start.
         latency: Seconds from the arrival of the last sample until the result.
         warnings: Those of the source and of the estimator.
-        observation: What the estimator was given, unless the frame was unusable.
+        observation: What the estimator was given, unless the frame was unusable. Of several signals, the strongest's.
+        signals: Those that were found, or the chosen bands that are above the squelch. None if neither was asked.
+        chosen: Each chosen band's samples, at a lower rate. They join those of the reading before without a seam.
     """
 
     number: int
@@ -54,6 +52,9 @@ class Reading:
     warnings: tuple[str, ...]
     observation: Observation | None = field(repr=False)
     estimator: Estimator = field(repr=False)
+    signals: list[Signal] | None = None
+    chosen: list[Frame] = field(default_factory=list, repr=False)
+    picture: Picture | None = field(default=None, repr=False)
 
     @property
     def seconds(self) -> float | None:
@@ -84,6 +85,15 @@ class Reading:
         with np.errstate(all="ignore"):
             return decibels(np.vecdot(some, some).real.astype(float) / some.shape[1])
 
+    @cached_property
+    def power_spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+        """Offsets in Hz, or in shares of the rate if that is unknown, and the power there in dB of full scale.
+
+        It has up to 1024 bins, is averaged over the channels and over 16 windows, and takes under a millisecond.
+        """
+        cycles, power = power_spectrum(self.frame.samples)
+        return cycles * (self.frame.sample_rate or 1.0), decibels(power)
+
     def to_dict(self) -> dict[str, Any]:
         """The fields of the result, and the stream's own."""
         frame, pose = self.frame, self.pose
@@ -110,7 +120,11 @@ class Reading:
             "lost": frame.lost,
             "lost_total": self.lost_total,
             "latency": round(self.latency, 6),
+            **({} if self.signals is None else {"signals": list(map(self._of_signal, self.signals))}),
         }
+
+    def _of_signal(self, signal: Signal) -> dict[str, Any]:
+        return signal.to_dict() | {"bearing": self.pose.bearing(signal.result.azimuth)}
 
 
 def _no_result() -> dict[str, Any]:

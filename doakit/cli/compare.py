@@ -29,7 +29,7 @@ _PATTERN_TOLERANCE = 1e-3
 def run(
     source: SourceArgument,
     radio_options: SourceOptions,
-    signal: Annotated[SignalOptions, "squelch"],
+    signal: Annotated[SignalOptions, "squelch", "signals"],
     estimator: EstimatorOptions,
     design: Annotated[
         list[str] | None, Option(metavar="DESIGN.json", help="A design, or an array such as ula:8:0.5. Repeatable.")
@@ -54,6 +54,7 @@ def run(
     from doakit.files import load_array, parse_frequency
     from doakit.hw import is_live
     from doakit.hw.bearings import with_noise_read
+    from doakit.signals.band import filtered
     from doakit.view.comparison import comparison_section
     from doakit.view.report import write_report
 
@@ -84,7 +85,7 @@ def run(
             raise InputError("Say which channels to hold against all of them, such as --channels 0,1,2.")
         terms["truth"] = shared.parse_angles(truth, "--truth")
         with opened(radio_options.rig(source, signal), warn) as samples, progress("Frames") as advance:
-            frames = map(samples.rig.band.chosen_from, samples)
+            frames = filtered(samples, samples.rig.chosen)
             comparison = study.compare_frames(
                 frames, reductions | subsets, progress=advance, **with_noise_read(samples.rig, terms)
             )

@@ -24,6 +24,7 @@ class Report:
             self._frames = sum(stretch.length // self._frame for stretch in self._recording.stretches)
         self._in_lines = several and (self._recording is None or self._frames > 1)
         self._first_seen: dict[str, int] = dict.fromkeys(map(gist, source.warnings), -1)
+        self._by_signal = source.rig.signals or len(source.rig.chosen) > 1
         self._done = self._repeats = 0
 
     def follow(self, readings: Iterable[Reading]) -> Iterator[Reading]:
@@ -31,7 +32,7 @@ class Report:
         may_have_moved = False
         for reading in readings:
             if self._recording is not None:
-                if reading.observation is None and not self._frame:
+                if reading.result is None and not reading.squelched and not self._frame:
                     raise InputError(reading.warnings[-1])
                 reading = replace(reading, frame=replace(reading.frame, time=reading.seconds))
             self._warn_once(reading.warnings, reading.number)
@@ -41,7 +42,7 @@ class Report:
                 print_json(reading.to_dict())
             else:
                 (self._print_lines if self._in_lines else self._print_table)(reading)
-            may_have_moved |= len(reading.tracks) > 1 and (reading.samples or 0) >= _LONG
+            may_have_moved |= len(reading.tracks) > 1 and not self._by_signal and (reading.samples or 0) >= _LONG
             self._done += 1
             yield reading
         if may_have_moved and not self._frame and self._recording is not None and self._recording.covariance is None:
@@ -67,12 +68,22 @@ class Report:
     def _cells(self, reading: Reading) -> tuple[list[str], list[list[str]]]:
         """The headings, and a row for each source."""
         header = ["azimuth (°)", *["elevation (°)"] * self._elevation, "std (°)", "power (dB)", "aliases (°)"]
-        result, pose = reading.result, reading.pose
-        rows = [] if result is None else [self._row(result, n) for n in range(len(result.azimuth))]
-        if pose.heading is None and not pose.mobile:
-            return header, rows
-        compass = [f"{bearing:.1f}" for bearing in reading.bearing or ()] or ["unknown"] * len(rows)
-        return [*header, "bearing (°)"], [[*row, bearing] for row, bearing in zip(rows, compass, strict=True)]
+        pose = reading.pose
+        header += ["bearing (°)"] * (on_map := pose.heading is not None or pose.mobile)
+
+        def rows_of(result: Result) -> list[list[str]]:
+            compass = [f"{bearing:.1f}" for bearing in pose.bearing(result.azimuth) or ()]
+            bearings = compass or ["unknown"] * len(result.azimuth)
+            return [self._row(result, n) + [bearing] * on_map for n, bearing in enumerate(bearings)]
+
+        if not self._by_signal:
+            return header, [] if reading.result is None else rows_of(reading.result)
+        rows = []
+        for one in reading.signals or ():
+            place = [f"{one.offset / 1e3:z.2f}", f"{one.bandwidth / 1e3:.2f}", f"{one.begin:z.4f}", f"{one.end:.4f}"]
+            place.append(f"{one.snr:z.1f}" if math.isfinite(one.snr) else "")
+            rows += [place + row for row in rows_of(one.result) or [["none"] + [""] * (len(header) - 1)]]
+        return ["offset (kHz)", "width (kHz)", "begin (s)", "end (s)", "SNR (dB)", *header], rows
 
     def _row(self, result: Result, n: int) -> list[str]:
         pairs = zip(result.aliases[n], result.alias_elevation[n], strict=True)
@@ -90,7 +101,13 @@ class Report:
         carrier = f" at {format_frequency(reading.frequency)}" if reading.frequency else ""
         if (heading := reading.frame.attitude[0]) is not None:
             carrier += f" with the array at heading {heading:g}°"
-        if rows:
+        if rows and self._by_signal:
+            count = len(reading.signals or ())
+            print(
+                f"{count} signal{'s' * (count > 1)}{carrier.replace('at', 'around', 1)}, by {reading.estimator.method}"
+            )
+            print_table(header, rows)
+        elif rows:
             print(f"{len(rows)} source{'s' * (len(rows) > 1)}{carrier}, by {reading.estimator.method}")
             print_table(["source", *header], ([str(source), *row] for source, row in enumerate(rows)))
         else:

@@ -31,15 +31,40 @@ SourceArgument = Annotated[
     ),
 ]
 Text = str | None
+Texts = list[str] | None
 Number = float | None
 Count = int | None
 
 
 @dataclass(frozen=True)
 class SignalOptions:
-    offset: Annotated[Text, _signal("--offset", "F", "Its distance from the centre frequency.")] = None
-    bandwidth: Annotated[Text, _signal("--bandwidth", "F", "Its width, such as 25kHz.")] = None
+    signals: Annotated[bool, _signal("--signals", None, "Find every signal, and give each its bearing.")] = False
+    band: Annotated[Texts, _signal("--band", "LO:HI", "Choose one, from the centre: 90kHz:110kHz. Repeat it.")] = None
+    offset: Annotated[Texts, _signal("--offset", "F", "Or by its distance from the centre frequency,")] = None
+    bandwidth: Annotated[Texts, _signal("--bandwidth", "F", "and its width, such as 25kHz.")] = None
     squelch: Annotated[Number, _signal("--squelch", "DBFS", "Give no bearing below this level.")] = None
+
+    def keys(self) -> dict[str, Any]:
+        """As those of a rig. Several offsets share one bandwidth, or have one each."""
+        from doakit.files.units import parse_frequency
+
+        offsets, widths, bands = self.offset or [], self.bandwidth or [], list[Any](self.band or ())
+        keys = {"signals": self.signals, "squelch": self.squelch}
+        if len(offsets) <= 1 and len(widths) <= 1:
+            return keys | {
+                "offset": next(iter(offsets), None),
+                "bandwidth": next(iter(widths), None),
+                "bands": bands or None,
+            }
+        if len(widths) not in (1, len(offsets)):
+            raise InputError(
+                f"--offset is given {len(offsets)} times and --bandwidth {len(widths)} times. "
+                "Give one bandwidth for all offsets, or one for each."
+            )
+        for offset, width in zip(offsets, widths * len(offsets), strict=False):
+            middle, half = parse_frequency(offset), parse_frequency(width) / 2
+            bands.append((middle - half, middle + half))
+        return keys | {"bands": bands}
 
 
 @dataclass(frozen=True)
@@ -80,7 +105,7 @@ class SourceOptions:
     def rig(self, source: list[str], signal: SignalOptions | None = None) -> "Rig":
         from doakit.hw.rig import load_rig
 
-        keys = asdict(self) | asdict(signal or SignalOptions()) | {"channels": parse_channels(self.channels)}
+        keys = asdict(self) | (signal or SignalOptions()).keys() | {"channels": parse_channels(self.channels)}
         keys["captures"] = parse_channels(self.captures, "--captures")
         trusted = keys.pop("no_layout_check")
         del keys["position"], keys["heading"]

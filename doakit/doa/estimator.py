@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import lru_cache, partial
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -10,17 +12,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from doakit.array import Array
+from doakit.coupling import coupling_matrix
 from doakit.doa.batch import estimate_chunk, gather
 from doakit.doa.methods import REGISTRY
-from doakit.doa.options import Options
+from doakit.doa.options import NAMES, Options
 from doakit.doa.pipeline import Pipeline
 from doakit.doa.result import BatchResult, Result
+from doakit.doa.wide import estimate_spread
 from doakit.errors import InputError, look_up
 from doakit.frame import Frame
 from doakit.observation import Observation
+from doakit.signals.band import Band, Channel, is_real
 from doakit.signals.observing import Pool, as_samples, observe, observe_covariance
+from doakit.signals.pooling import FramePool
+from doakit.signals.spread import SpreadObservation
 
 _CHUNK_BYTES = 1 << 18  # of covariances per step of a batch, so that they stay in the cache between stages
+
+_FOR_SEEDS = {"method": "auto", "sources": None, "smoothing": None, "forward_backward": False, "counting": "auto"}
 
 _prepared = lru_cache(maxsize=256)(Pipeline)  # for the other frequencies that observations bring
 
@@ -66,24 +75,49 @@ class Estimator:
         """Estimate from complex snapshots, (channels, samples), from a Frame, or from an Observation.
 
         The warnings of the last two are passed on. An Observation brings its own array, at its own frequency.
+        If a Frame states its rate and carrier, signals are steered at their own wavelengths and a DC spike is left out.
         """
         pipeline = self._pipeline
         if not isinstance(x, Observation):
+            if isinstance(x, Frame) and x.sample_rate and x.frequency is not None:
+                return self.pooled([x], spectrum=spectrum)
             x = observe(x, self.array, self.threads, self._complementary)
+        elif isinstance(x, SpreadObservation):
+            return self._across_frequency(x, spectrum)
         elif x.array is not self.array:
             pipeline = _prepared(x.array, pipeline.method, pipeline.options)
         return pipeline.estimate(x, spectrum)
 
     def pooled(self, blocks: Iterable[ArrayLike | Frame], *, spectrum: bool = False) -> Result:
         """One estimate from the snapshots of many blocks, of which only one is in memory at a time."""
-        pool = self.pool()
+        pool, analytic = None, None
         for block in blocks:
+            if isinstance(block, Frame) and is_real(block):
+                analytic = analytic or Channel(Band.whole(block))
+                block = analytic.push(replace(block, array=self.array))
+                pool = pool or self.pool(block.array)
+            pool = pool or self.pool()
             pool.add(block)
-        return self(pool.observation(), spectrum=spectrum)
+        return self((pool or self.pool()).observation(), spectrum=spectrum)
 
-    def pool(self) -> Pool:
-        """An empty pool that gathers what this method needs."""
-        return Pool(self.array, self.threads, self._complementary)
+    def pool(self, array: Array | None = None, band: Band | None = None) -> FramePool:
+        """An empty pool that gathers what this method needs, for frames that may have been filtered from a band."""
+        array = array or self.array
+        new_pool = partial(Pool, array, self.threads, self._complementary)
+        return FramePool(new_pool, array, bool(self._pipeline.options.elevation), band)
+
+    def _across_frequency(self, observation: SpreadObservation, spectrum: bool) -> Result:
+        def estimate(one: Observation, seed: bool = False, **changes: Any) -> Result:
+            if seed:
+                return variant(self, **_FOR_SEEDS)(one)
+            return (variant(self, **changes) if changes else self)(one, spectrum=spectrum)
+
+        array, coupling = observation.array, self._pipeline.options.coupling
+        if coupling is not None:
+            array = array.transformed(
+                coupling_matrix(array, coupling) if isinstance(coupling, str | Path) else coupling
+            )
+        return estimate_spread(observation, estimate, array, self.sources)
 
     def from_covariance(self, r: ArrayLike, snapshots: int | None = None, *, spectrum: bool = False) -> Result:
         """Estimate from a Hermitian (channels, channels) matrix, the mean of x xᴴ over so many snapshots."""
@@ -112,6 +146,14 @@ class Estimator:
         self._pipeline.report(data, found, (), False)
         marks.append(perf_counter())
         return dict(zip(("covariance", "decomposition", "search", "error bars"), np.diff(marks).tolist(), strict=True))
+
+
+@lru_cache(maxsize=64)
+def variant(estimator: Estimator, **changes: Any) -> Estimator:
+    """The estimator with some options changed. Another method drops the options of a registered one."""
+    options = estimator._pipeline.options
+    own = {} if "method" in changes else options.own
+    return Estimator(estimator.array, **{name: getattr(options, name) for name in NAMES} | changes, **own)
 
 
 def estimate(

@@ -15,6 +15,7 @@ _OF_FRAME = {"frame": "frame", "start": "start", "time": "time_s", "frequency": 
 _OF_SOURCE = {name: f"{name}_deg" for name in ("azimuth", "std", "elevation", "elevation_std")} | {"power": "power"}
 _HEADER = [*_OF_FRAME.values(), "source", *_OF_SOURCE.values(), "aliases_deg", "warnings"]
 _OF_STATION = ["station", "latitude_deg", "longitude_deg", "heading_deg", "bearing_deg"]
+_OF_SIGNAL = {"offset": "offset_hz", "bandwidth": "bandwidth_hz", "begin": "begin_s", "end": "end_s", "snr": "snr_db"}
 
 
 def holds_results(path: Path) -> bool:
@@ -30,13 +31,26 @@ def write_results(path: Path, records: Iterable[Mapping[str, Any]]) -> None:
     if suffix == ".csv":
         first = list(islice(records := iter(records), 1))
         placed = any(record.get("station") is not None for record in first)
-        rows = (row for record in chain(first, records) for row in _rows(json_ready(record), placed))
-        write_csv(path, _HEADER + _OF_STATION * placed, rows)
+        of_signal = ["signal", *_OF_SIGNAL.values()] * any("signals" in record for record in first)
+        rows = (row for record in chain(first, records) for row in _all_rows(json_ready(record), placed))
+        write_csv(path, _HEADER + _OF_STATION * placed + of_signal, rows)
     elif suffix in (".jsonl", ".ndjson", ".json"):
         with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
             file.writelines(json.dumps(json_ready(record)) + "\n" for record in records)
     else:
         raise InputError(f"Cannot tell which format to write {path} in. End its name in .csv or .jsonl.")
+
+
+def _all_rows(record: Mapping[str, Any], placed: bool) -> Iterator[list[Any]]:
+    """The rows of a signal have its own frequency and further columns, and lack the warnings of other signals."""
+    if not (signals := record.get("signals")):
+        yield from (row + [None] * (len(_OF_SIGNAL) + 1) * (signals is not None) for row in _rows(record, placed))
+        return
+    of_signals = {text for signal in signals for text in signal["warnings"]}
+    general = [text for text in record["warnings"] if text not in of_signals]
+    for number, signal in enumerate(signals):
+        own = {**record, **signal, "warnings": general + signal["warnings"]}
+        yield from ([*row, number, *(signal[key] for key in _OF_SIGNAL)] for row in _rows(own, placed))
 
 
 def _rows(record: Mapping[str, Any], placed: bool) -> Iterator[list[Any]]:

@@ -13,6 +13,7 @@ from doakit.bearings.route import Route
 from doakit.errors import InputError
 from doakit.hw.rig import Rig
 from doakit.hw.source import Source, open_source
+from doakit.signals.band import Band
 from doakit.signals.calibrating import measure_calibration
 from doakit.signals.calibration import Calibration
 from doakit.signals.framing import by_tuning, in_parts
@@ -27,7 +28,7 @@ def find_bearings(source: Source, *, pooled: bool = False, **options: Any) -> It
     `Reading.frame` then holds only the first samples.
     """
     rig, recording = _checked(source).rig, source.recording
-    route = Route(rig.band, rig.squelch, **with_noise_read(rig, options))
+    route = Route(rig.chosen, rig.squelch, rig.signals, **with_noise_read(rig, options))
     if recording is not None and recording.covariance is not None and rig.frame is None:
         return iter([route.of_covariance(source.covariance(), rig.snapshots)])
     if pooled and recording is not None and (rig.frame is None or rig.frame * recording.channels > _MOST_VALUES):
@@ -62,18 +63,22 @@ def _warm_up(source: Source, route: Route, method: str) -> None:
     """Load the compiled kernels before capture begins, or the first frames would pile up and be lost."""
     import scipy.optimize  # noqa: F401  The tracker loads it when two sources first compete.
 
-    from doakit.sim import Scenario, Simulator
+    from doakit.sim import Scenario, Simulator, simulate
 
     rig, geometry = source.rig, source.rig.array
     if geometry and (geometry.metres is None or rig.carrier) and len(rig.channels or geometry) == len(geometry):
         estimator = route.estimator(geometry.at(rig.carrier))
     else:  # the source will tell
-        estimator = Route(rig.band, None, method=method).estimator(Array.linear(4))
+        estimator = Route((), None, method=method).estimator(Array.linear(4))
     for azimuths in ((), (10,), (-25, 20)):  # the number of sources decides which kernels run
         scene = Scenario(array=estimator.array).replace(sources=[{"azimuth": azimuth} for azimuth in azimuths])
         samples = Simulator(scene).frame(1024).samples
         estimator(samples).to_dict()
         estimator(np.ascontiguousarray(samples), spectrum=True)
+    if rig.signals or rig.chosen:
+        burst = {"azimuth": 10, "offset": 1e5, "bandwidth": 1e5, "on": 4e-3}
+        frame = simulate(Array.linear(4), [burst, 40], frequency=1e9, dc=0, samples=8192)
+        next(Route([Band(1e5, 1e5)] * (not rig.signals), None, rig.signals).readings([frame])).to_dict()
 
 
 def calibrate(

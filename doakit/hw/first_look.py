@@ -6,7 +6,7 @@ from threading import Event, Thread
 
 import numpy as np
 
-from doakit.bearings.reading import decibels
+from doakit.bearings.signal import decibels
 from doakit.errors import InputError
 from doakit.files.units import format_frequency
 from doakit.frame import Frame

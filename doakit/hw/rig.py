@@ -82,6 +82,8 @@ class Rig(Settings):
     retry: Seconds | None = None
     offset: Frequency = 0.0
     bandwidth: Hertz | None = None
+    bands: list[tuple[Frequency, Frequency]] = Field(default_factory=list)
+    signals: bool = False
     squelch: float | None = None
     station: Station = Station()
     gpsd: str | None = None
@@ -129,6 +131,23 @@ class Rig(Settings):
             raise ValueError(f"List each channel once; got {channels}.")
         return channels
 
+    @field_validator("bands", mode="before")
+    @classmethod
+    def _split_bands(cls, bands: Any) -> Any:
+        if not isinstance(bands, list | tuple):
+            return bands
+        edges = [band.split(":") if isinstance(band, str) else band for band in bands]
+        if any(isinstance(pair, list | tuple) and len(pair) != 2 for pair in edges):
+            raise ValueError(f"Give each band as LO:HI from the centre frequency, such as 90kHz:110kHz; got {bands}.")
+        return edges
+
+    @field_validator("bands")
+    @classmethod
+    def _rising(cls, bands: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        if any(low >= high for low, high in bands):
+            raise ValueError(f"Give each band's lower edge first; got {bands} Hz.")
+        return bands
+
     @field_validator("files")
     @classmethod
     def _locate_files(cls, files: list[str], info: ValidationInfo) -> list[str]:
@@ -143,10 +162,13 @@ class Rig(Settings):
         return frame
 
     @property
-    def band(self) -> Band:
-        if self.sample_times is not None and self.bandwidth is None:
-            return Band()  # the offset then only tells which alias the tone is
-        return Band(self.offset, self.bandwidth)
+    def chosen(self) -> list[Band]:
+        """The bands to listen to, however they were given."""
+        # With sample times, an offset alone only tells which alias the tone is.
+        if self.offset and self.bandwidth is None and self.sample_times is None:
+            raise InputError("An offset chooses a signal only together with its width. Give --bandwidth too.")
+        first = [] if self.bandwidth is None else [Band(self.offset, self.bandwidth)]
+        return first + [Band.between(*edges) for edges in self.bands]
 
     @property
     def carrier(self) -> float | None:
@@ -156,6 +178,8 @@ class Rig(Settings):
     def changed(self, **changes: Any) -> "Rig":
         """A copy in which the settings that are not None replace these."""
         given = {key: value for key, value in changes.items() if value is not None}
+        if given.keys() & {"bands", "bandwidth"}:  # one way of choosing replaces the other
+            given = {"offset": 0.0, "bandwidth": None, **given} if "bands" in given else {"bands": [], **given}
         return check_settings(dict(self) | given, Rig, "settings")
 
     def stationed(self, **keys: float | None) -> "Rig":

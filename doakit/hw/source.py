@@ -15,11 +15,12 @@ from doakit.files.provenance import Provenance
 from doakit.files.recording import without_nan
 from doakit.frame import Frame
 from doakit.hw.capture import Capture
+from doakit.hw.links import kind_of
 from doakit.hw.links.base import PATIENCE
 from doakit.hw.navigation import Navigator
 from doakit.hw.rig import Rig, load_rig
 from doakit.signals.calibration import Calibration, RadioSettings
-from doakit.signals.framing import GAP, Framer
+from doakit.signals.framing import GAP, Framer, frame_for_signals
 
 _TUNING_SECONDS = 60.0
 
@@ -167,4 +168,6 @@ def open_source(
     rig = load_rig(source, **settings)
     if isinstance(rig.calibration, Path):
         rig = rig.changed(calibration=Calibration.load(rig.calibration))
+    if rig.signals and rig.frame is None and kind_of(rig.address) not in ("scenario", "recording", "kraken"):
+        rig = rig.changed(frame=frame_for_signals(rig.sample_rate))
     return Source(rig, notify or logging.getLogger("doakit").warning)

@@ -13,6 +13,11 @@ from doakit.notices import Notice
 GAP = Notice("gap", "Samples are missing from the stream. They are counted as lost frames.")
 
 
+def frame_for_signals(sample_rate: float | None) -> int:
+    """A frame that is long enough to part narrow channels, and lasts no more than half a second."""
+    return 1 << min(max(int((sample_rate or 1e6) / 2).bit_length() - 1, 10), 18)
+
+
 class Framer:
     """Numbers the samples without ever going back, and counts what is missing in frames, rounded up."""
 

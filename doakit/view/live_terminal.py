@@ -17,6 +17,7 @@ _COLOURS = ("bright_blue", "dark_orange", "green", "magenta", "yellow", "cyan")
 _EIGHTHS = " ▁▂▃▄▅▆▇█"
 _ROWS = 7
 _MARGIN = 7
+_MOST_SIGNALS = 20
 _DEEPEST = -60.0  # dB at the foot of the spectrum and of the level meters
 
 
@@ -33,6 +34,12 @@ def plain_line(reading: Reading) -> str:
         f"#{track.id} {azimuth:7.2f}° ±{std:.2f}" + f" elevation {up:.2f}°" * bool(up) + _compass(reading, azimuth)
         for track, azimuth, std, up in found
     )
+    if reading.signals and len(reading.chosen) != 1:
+        bearings = "  ".join(
+            f"#{track.id} {signal.offset / 1e3:+.1f} kHz {azimuth:.2f}° ±{std:.2f}" + _compass(reading, azimuth)
+            for signal in reading.signals
+            for track, azimuth, std in zip(signal.tracks, signal.result.azimuth, signal.result.std, strict=True)
+        )
     nothing = "squelched" if reading.squelched else "no source"
     lost = f"  ({reading.frame.lost} lost before it)" if reading.frame.lost else ""
     return f"frame {reading.number}  {reading.level:5.1f} dBFS  {bearings or nothing}{lost}"
@@ -52,7 +59,7 @@ class _View:
         yield _headline(now)
         if (reading := now["reading"]) is not None:
             yield _spectrum(now["spectrum"], reading["tracks"], width)
-            yield _bearings(reading)
+            yield _signals(reading["signals"]) if reading["tracks"] and reading.get("signals") else _bearings(reading)
             yield _levels(reading["levels"], width)
         for notice in now["notices"]:
             yield Text(notice, style="yellow")
@@ -103,6 +110,27 @@ def _bearings(reading: dict[str, Any]) -> Table:
         cells = f"{azimuth:.2f}°", deviation, decibels, others, *[f"{up:.2f}°"] * any(reading["elevation"])
         compass = [] if heading is None else [f"{(heading - azimuth) % 360:.1f}°"]
         table.add_row(Text(f"#{track['id']}", _colour(track)), *cells, *compass)
+    return table
+
+
+def _signals(signals: list[dict[str, Any]]) -> Table:
+    """The strongest that fit on a screen, in order of frequency."""
+    shown = sorted(signals, key=lambda signal: -max(signal["power"], default=0))[:_MOST_SIGNALS]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    if len(shown) < len(signals):
+        table.caption = f"and {len(signals) - len(shown)} weaker signals"
+    for name in ("track", "offset", "width", "SNR", "azimuth", "std", "aliases"):
+        table.add_column(name, justify="right")
+    for signal in sorted(shown, key=lambda signal: signal["offset"]):
+        place = f"{signal['offset'] / 1e3:+.1f} kHz", f"{signal['bandwidth'] / 1e3:.1f} kHz", f"{signal['snr']:.1f} dB"
+        columns = (signal[key] for key in ("tracks", "azimuth", "std", "aliases", "elevation"))
+        for track, azimuth, std, aliases, up in zip(*columns, strict=True):
+            bearing = f"{azimuth:.2f}°" + f" at {up:.1f}°" * bool(up)
+            bearing += (
+                f", bearing {signal['bearing'][signal['azimuth'].index(azimuth)]:.1f}°" if signal["bearing"] else ""
+            )
+            others = ", ".join(f"{alias:.1f}°" for alias in aliases[:2]) + ", …" * (len(aliases) > 2)
+            table.add_row(Text(f"#{track['id']}", _colour(track)), *place, bearing, f"±{std:.2f}°", others)
     return table
 
 

@@ -52,7 +52,7 @@ def test_the_deviation_of_a_chosen_signal_covers_the_truth(record):
         ({"offset": 1e5}, "--bandwidth"),
         ({"offset": 1e5, "bandwidth": 1e4}, "--frequency"),
         ({"offset": 915e6, "bandwidth": 1e4, "frequency": 915e6}, "offset from the centre"),
-        ({"bandwidth": 100}, "--frame 80000"),
+        ({"bandwidth": 0.0125}, "its unit"),
     ],
 )
 def test_a_signal_that_cannot_be_chosen_is_refused(settings, words):
@@ -92,7 +92,7 @@ def test_tracks_cross_without_swapping_and_a_long_silence_ends_one():
     assert [track.id for track in tracks] == [2, 1]
     for step in range(30):
         assert tracker.update([90.0], [float("nan")], 4 + step / 10)[0].id == 3
-    assert tracker.update([rising], [0.1], 7)[0].id == 4
+    assert tracker.update([rising], [0.1], 40)[0].id == 4
 
 
 @pytest.mark.parametrize("method", ["auto", "music", "bartlett"])

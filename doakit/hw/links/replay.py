@@ -19,6 +19,7 @@ from doakit.hw.pacing import Pacer
 from doakit.hw.rig import FILE_KEYS, Rig
 from doakit.notices import Notice
 from doakit.pose import Pose
+from doakit.signals.framing import frame_for_signals
 
 
 class _Replay(Link):
@@ -69,7 +70,8 @@ class RecordingLink(_Replay):
         content = "a covariance matrix"
         if recording.covariance is None or rig.frame:
             recording.check_frame(rig.frame)
-            self.frame = min(recording.frame_length or DEFAULT_FRAME, max(part.length for part in recording.stretches))
+            usual = frame_for_signals(recording.sample_rate) if rig.signals else DEFAULT_FRAME
+            self.frame = min(recording.frame_length or usual, max(part.length for part in recording.stretches))
             content = f"{recording.length} sample{'s' * (recording.length > 1)}"
             if rig.snapshots is not None:
                 raise InputError(f"{rig.address} holds samples, which need no counting. Leave out --snapshots.")

@@ -1,0 +1,179 @@
+"""One estimate from a band that is wide, or from signals away from its centre."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from doakit.array import Array, wrap
+from doakit.doa.result import Result
+from doakit.doa.together import together
+from doakit.observation import Observation
+from doakit.response import direction
+from doakit.signals.spread import NARROW, Spread, SpreadObservation, like, phase_per_hertz, steering_at, tuned
+
+Estimate = Callable[..., Result]  # of an observation, with any of the estimator's options changed
+
+_MOST_ROUNDS = 6
+_STRETCHES, _SEEDS = 16, 4  # into which the band is cut for first guesses, and how many of the strongest are tried
+_NEARBY = 0.15  # beamwidths to each side of a source, within which focusing is made to hold too
+_ELSEWHERE, _AROUND = 1e-3, 36  # the weight of all other directions, and how many stand for them
+_HARMLESS = 0.2  # share of a bearing's deviation by which it may be off uncorrected
+
+
+def estimate_spread(observation: SpreadObservation, estimate: Estimate, coupled: Array, sources: int | None) -> Result:
+    """`coupled` is the observation's array with any coupling that the estimator allows for."""
+    plain, spread = like(observation), observation.spread
+    if spread is None:
+        assert observation.glimpse is not None
+        return _at_own_frequencies(estimate(plain), *observation.glimpse, coupled)
+    excess = _excess(spread)
+    spread = replace(spread, frequency=_reassigned(spread))
+    centre = np.average(spread.frequency, weights=excess)
+    width = np.sqrt(np.average((spread.frequency - centre) ** 2, weights=excess))
+    array = tuned(plain.array, spread.centre, centre - spread.centre)
+    plain = replace(plain, array=array)
+    if phase_per_hertz(observation.array, spread.centre) * width < NARROW * _HARMLESS:
+        return estimate(plain)
+    plain = replace(plain, samples=None)
+    coupled = tuned(coupled, spread.centre, centre - spread.centre)
+    return _focused_estimate(observation, plain, spread, excess, centre, estimate, coupled)
+
+
+def _excess(spread: Spread) -> np.ndarray:
+    """Each bin's power beyond what noise could bring, or its number of cells if no bin has any: (K,)."""
+    values, size = np.linalg.eigvalsh(spread.sums), spread.sums.shape[1]
+    limit = (1 + 1.5 * np.sqrt(size / spread.counts)) ** 2
+    excess = np.maximum(values[:, -1] - limit * values[:, :-1].mean(axis=1), 0)
+    return excess if excess.any() else spread.counts
+
+
+def _reassigned(spread: Spread) -> np.ndarray:
+    """The frequency of what each bin holds, which for a tone is the same in all bins of its lobe.
+
+    With Hann's window it lies 2 (a₊ − a₋) / (a₋ + 2 a + a₊) bins from the middle, for the amplitudes of three bins.
+    """
+    if len(spread.frequency) < 3:
+        return spread.frequency
+    power = np.einsum("kii->k", spread.sums).real / spread.counts
+    a = np.sqrt(np.pad(power, 1, "edge"))
+    shift = 2 * (a[2:] - a[:-2]) / (a[:-2] + 2 * a[1:-1] + a[2:] + 1e-300)
+    return spread.frequency + shift * np.diff(spread.frequency).min()
+
+
+def _focused_estimate(
+    observation: Observation,
+    plain: Observation,
+    spread: Spread,
+    excess: np.ndarray,
+    centre: float,
+    estimate: Estimate,
+    coupled: Array,
+) -> Result:
+    """Focus on the directions found, and find them again, until they stay."""
+    found = _first_guesses(observation, spread, excess, estimate, coupled)
+    scale = plain.covariance.trace().real / spread.sums.sum(axis=0).trace().real
+    for _ in range(_MOST_ROUNDS):
+        result = estimate(replace(plain, covariance=scale * _focused(spread, centre, coupled, found)))
+        before, found = found, np.array([result.azimuth, result.elevation])
+        if before.shape == found.shape and np.all(np.abs(wrap(found - before)) <= np.fmax(result.std, 1e-4)):
+            break
+    return result
+
+
+def _first_guesses(
+    observation: Observation, spread: Spread, excess: np.ndarray, estimate: Estimate, coupled: Array
+) -> np.ndarray:
+    """Azimuths and elevations, (2, K), from the strongest of a few narrow stretches."""
+    stretches = np.array_split(np.arange(len(excess)), min(_STRETCHES, len(excess)))
+    guesses: list[tuple[float, float, float]] = []
+    for bins in sorted(stretches, key=lambda bins: -excess[bins].sum())[:_SEEDS]:
+        if excess[bins].any():
+            offset = np.average(spread.frequency[bins], weights=excess[bins]) - spread.centre
+            cells = spread.counts[bins].sum()
+            independent = max(observation.independent * cells / spread.counts.sum(), 1.0)
+            array = tuned(observation.array, spread.centre, offset)
+            result = estimate(Observation(spread.sums[bins].sum(0) / cells, int(cells), independent, array), seed=True)
+            guesses += zip(-result.power, result.azimuth, result.elevation, strict=True)
+    kept = np.empty((2, 0))
+    for _, *place in sorted(guesses):
+        apart = np.hypot(*wrap(kept - np.array(place)[:, None])) > _NEARBY * _beamwidth(coupled)
+        if apart.all() and kept.shape[1] < len(coupled) - 1:
+            kept = np.column_stack([kept, place])
+    return kept[:, np.argsort(kept[0])]
+
+
+def _beamwidth(array: Array) -> float:
+    return min(float(np.degrees(1 / array.aperture)), 90.0)
+
+
+def _focused(spread: Spread, centre: float, array: Array, found: np.ndarray) -> np.ndarray:
+    """Σ T R Tᴴ over the bins, with a T for each that turns its steering vectors A into those at the centre, A₀.
+
+    T = U + (A₀ − U A) A⁺. The unitary U does this as well as can be for the sources and their surroundings, and leaves
+    the noise white. H. Hung and M. Kaveh, "Focussing matrices for coherent signal-subspace processing", IEEE Trans.
+    ASSP 36(8), 1988. The second term makes it exact, and what that does to the noise is taken back.
+    """
+    size, count, step = len(array), found.shape[1], _NEARBY * _beamwidth(array)
+    shifts = [(0, 0), (step, 0), (-step, 0)] + [(0, step), (0, -step)] * bool(found[1].any())
+    around = np.array([np.linspace(*array.sector, _AROUND + 2)[1:-1], np.zeros(_AROUND)])
+    places = np.hstack([*(found + np.array(shift)[:, None] for shift in shifts), around])
+    weights = np.where(np.arange(places.shape[1]) < places.shape[1] - _AROUND, 1, _ELSEWHERE)
+    waves, wanted = steering_at(array, spread.frequency / centre, *places), steering_at(array, np.ones(1), *places)
+    left, _, right = np.linalg.svd((wanted * weights) @ _adjoint(waves))
+    turn = left @ right
+    if not count:
+        return (turn @ spread.sums @ _adjoint(turn)).sum(axis=0)
+    waves, wanted = waves[..., :count], wanted[..., :count]
+    gram = _adjoint(waves) @ waves
+    inverse = np.linalg.solve(gram + 1e-4 * size * np.eye(count) * (count > 1), _adjoint(waves))
+    rest = np.einsum("kii->k", spread.sums - waves @ inverse @ spread.sums).real / max(size - count, 1)
+    turn = turn + (wanted - turn @ waves) @ inverse
+    noise = rest[:, None, None] * np.eye(size)
+    focused = (turn @ (spread.sums - noise) @ _adjoint(turn) + noise).sum(axis=0)
+    values, vectors = np.linalg.eigh(focused)
+    return (vectors * np.maximum(values, rest.sum() / 4)) @ vectors.conj().T
+
+
+def _adjoint(matrices: np.ndarray) -> np.ndarray:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def _at_own_frequencies(result: Result, glimpse: np.ndarray, share: float, array: Array) -> Result:
+    """Correct each bearing for its signal's distance ε from the carrier, as a share of the carrier.
+
+    The phases 2π (1 + ε) p·u were fitted as 2π p·û. To first order that moved the angles by ε (JᵀCJ)⁻¹ JᵀC u, for the
+    positions' covariance C and the derivatives J of u. On a line this is ε tan θ, and on a circle nothing.
+    """
+    moments, moves = _moments(array), []
+    for azimuth, elevation in zip(result.azimuth.tolist(), result.elevation.tolist(), strict=True):
+        towards, across, up = _axes(azimuth, elevation)
+        slopes = np.array([across, up] if elevation else [across])
+        seen = slopes @ moments
+        move = np.linalg.solve(seen @ slopes.T + 1e-9 * np.eye(len(slopes)), seen @ towards)
+        moves.append([*move, 0.0][:2])
+    per_epsilon = np.degrees(np.reshape(moves, (-1, 2)).T)
+    if not np.any(np.abs(per_epsilon) * share / 2 > _HARMLESS * np.array([result.std, result.elevation_std])):
+        return result
+    waves = array.steering(result.azimuth, result.elevation)
+    gram = waves.conj().T @ waves + 1e-9 * np.eye(len(moves))
+    signals = np.tensordot(np.linalg.solve(gram, waves.conj().T), glimpse, 1)
+    turning = np.sum(signals[..., 1:] * signals[..., :-1].conj(), axis=(1, 2))
+    # A signal that fills the band turns no way in particular, and is centred.
+    sure = np.abs(turning) * np.sqrt(signals[0].size) > 3 * np.sum(np.abs(signals) ** 2, axis=(1, 2))
+    epsilon = np.angle(turning) / (2 * np.pi) * share * sure
+    most = np.degrees(np.sqrt(2 * np.abs(epsilon)))  # at the end of a line
+    azimuth, elevation = np.array([result.azimuth, result.elevation]) - np.clip(epsilon * per_epsilon, -most, most)
+    return together([replace(result, azimuth=wrap(azimuth), elevation=elevation)], result)
+
+
+def _moments(array: Array) -> np.ndarray:
+    centred = array.positions - array.positions.mean(axis=0)
+    return centred.T @ centred
+
+
+def _axes(azimuth: float, elevation: float) -> np.ndarray:
+    """u, and its derivatives by azimuth and by elevation."""
+    axes = direction([azimuth, azimuth + 90, azimuth], [elevation, 0, elevation + 90]).T
+    axes[1] *= np.cos(np.radians(elevation))
+    return axes
