@@ -10,7 +10,16 @@ from doakit.doa.result import Result
 from doakit.doa.together import together
 from doakit.observation import Observation
 from doakit.response import direction
-from doakit.signals.spread import NARROW, Spread, SpreadObservation, like, phase_per_hertz, steering_at, tuned
+from doakit.signals.spread import (
+    NARROW,
+    Spread,
+    SpreadObservation,
+    like,
+    phase_per_hertz,
+    shows_its_width,
+    steering_at,
+    tuned,
+)
 
 Estimate = Callable[..., Result]  # of an observation, with any of the estimator's options changed
 
@@ -33,7 +42,8 @@ def estimate_spread(observation: SpreadObservation, estimate: Estimate, coupled:
     width = np.sqrt(np.average((spread.frequency - centre) ** 2, weights=excess))
     array = tuned(plain.array, spread.centre, centre - spread.centre)
     plain = replace(plain, array=array)
-    if phase_per_hertz(observation.array, spread.centre) * width < NARROW * _HARMLESS:
+    smear = phase_per_hertz(observation.array, spread.centre) * width
+    if smear < NARROW * _HARMLESS and not shows_its_width(plain.covariance, smear, plain.independent):
         return estimate(plain)
     plain = replace(plain, samples=None)
     coupled = tuned(coupled, spread.centre, centre - spread.centre)

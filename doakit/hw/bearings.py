@@ -50,6 +50,8 @@ def with_noise_read(rig: Rig, options: dict[str, Any]) -> dict[str, Any]:
         "frame": None,
         "squelch": None,
     }
+    if rig.signals or len(rig.chosen) > 1:  # one noise serves all signals
+        of_the_radio |= {"signals": False, "bands": [], "offset": 0.0, "bandwidth": None}
     with open_source(rig.model_copy(update=of_the_radio | {"realtime": False}), address=str(path)) as source:
         if source.recording is None:
             raise InputError(f"--noise wants a recording, and {path} is none. Make one with `doakit record`.")

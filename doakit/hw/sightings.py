@@ -13,6 +13,7 @@ from doakit.files.recording import Recording
 from doakit.frame import Frame
 from doakit.hw.rig import Rig
 from doakit.hw.source import Source
+from doakit.signals.band import filtered
 from doakit.signals.calibration import RadioSettings
 from doakit.signals.wiring import Wiring
 
@@ -37,7 +38,7 @@ def one_by_one(rig: Rig, directions: Directions, samples: int, opened: Opener, a
             counts: dict[float | None, int] = {}
             for frame in source.blocks() if source.recording and rig.frame is None else source:
                 if (count := counts.get(frame.frequency, 0)) < samples:
-                    yield rig.band.chosen_from(frame), azimuth, elevation
+                    yield from ((one, azimuth, elevation) for one in filtered([frame], rig.chosen))
                 counts[frame.frequency] = count + frame.length
                 if source.recording is None and counts[frame.frequency] >= samples:
                     break
@@ -49,7 +50,7 @@ def in_one_recording(rig: Rig, directions: Directions, opened: Opener) -> Sighti
     with opened(rig) as source:
         assert source.recording is not None
         for frame, azimuth, elevation in cut(source, source.recording, directions):
-            yield rig.band.chosen_from(frame), azimuth, elevation
+            yield from ((one, azimuth, elevation) for one in filtered([frame], rig.chosen))
 
 
 def _in_turn(source: Source, recording: Recording, directions: Directions) -> Sightings:

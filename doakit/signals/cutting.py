@@ -10,8 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from doakit.kernels.spectral.runs import EXCESS, FIGURES, NOISE, SQUARES, contrast, likeliest, turns, valleys
-from doakit.kernels.spectral.sums import GROUP
+from doakit.kernels.cells import GROUP
+from doakit.kernels.runs import EXCESS, FIGURES, NOISE, SQUARES, contrast, likeliest, turns, valleys
 from doakit.signals import detection
 from doakit.signals.observing import covariance, silent_channels
 from doakit.signals.spectrogram import CELLS_PER_SNAPSHOT, Box, Spectrogram
@@ -295,7 +295,7 @@ def _runs(marks: np.ndarray) -> list[tuple[int, int]]:
 
 
 def _without_grazing(power: np.ndarray, heard: np.ndarray) -> Run:
-    """A window that only touches a strong burst shows it too. Of a long one, up to two items at each end may be such."""
+    """A window that only touches a strong burst shows it too. Of a long one, two items at each end may be such."""
     own, short = np.maximum(power[heard], 1e-9), len(heard) <= 2 * _DWELL
     full = own > _EDGE_LEVEL * (own @ own / own.sum() if short else np.sort(own)[len(own) // 3])
     first, last = (min(int(marks.argmax()), len(own) if short else 2) for marks in (full, full[::-1]))

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from doakit.kernels.spectral.sums import GROUP
+from doakit.kernels.cells import GROUP
 from doakit.signals.spectrogram import BIN_CORRELATION, CELLS_PER_SNAPSHOT, SLICE_CORRELATION, Box, Spectrogram
 
 FALSE_ALARMS = 2e-3  # share of the frames of noise alone in which something is found
@@ -65,7 +65,7 @@ def rounding(power: np.ndarray) -> np.ndarray:
 
 
 def leakage(power: np.ndarray) -> np.ndarray:
-    """Thrice what the window brings into each bin from distant ones. It is alike from bin to bin, which noise is not."""
+    """Thrice what the window brings into each bin from distant ones. Unlike noise, it is alike from bin to bin."""
     away = np.abs(np.fft.fftfreq(len(power), 1 / len(power)))
     sidelobes = np.where(away > _MARGIN, 1 / (np.pi * np.maximum(away, 1) ** 3) ** 2, 0)
     return np.maximum(np.fft.irfft(np.fft.rfft(power) * np.fft.rfft(sidelobes)), 0)

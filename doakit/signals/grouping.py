@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from doakit.kernels.spectral.runs import EXCESS, FIGURES, NOISE
+from doakit.kernels.runs import EXCESS, FIGURES, NOISE
 from doakit.signals.cutting import ALIKE, FOR_NOISE, Piece, level, mean_covariance, same_direction
 from doakit.signals.spectrogram import Box
 
@@ -21,6 +21,7 @@ _CLICK = 2 * _THIN  # slices over which a key click may seem to last
 _SIDELOBE = 0.25  # level over the main lobe's, above which a piece is none
 _LOBE_GAP = 0.25  # of a signal's width: twice the gap between the main lobe of sin x / x and the next
 _TAIL = 0.015  # of the power: a third of what the first sidelobes of sin x / x hold, and more than FM has
+_SKIRT = 1 / 16  # of a signal's width, over which its filter falls
 _HIDDEN = 0.1  # share of a signal's level that must show beside another for it to go on there
 
 
@@ -112,7 +113,9 @@ class Group:
         near = self.footprint.shared(other.footprint)
         if near.slices < -_TOUCH:
             return False
-        if near.bins >= -_TOUCH and (near.slices >= its.slices / 2 or near.bins >= its.bins / 2):
+        if near.bins >= -max(_TOUCH, mine.bins * _SKIRT) and (
+            near.slices >= its.slices / 2 or near.bins >= its.bins / 2
+        ):
             return True
         if other.density > self.density:
             return False

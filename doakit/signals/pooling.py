@@ -9,20 +9,20 @@ from numpy.typing import ArrayLike
 
 from doakit.array import Array
 from doakit.frame import Frame
-from doakit.kernels.spectral.sums import glance
+from doakit.kernels.cells import glance
 from doakit.observation import Observation
 from doakit.signals import spike
 from doakit.signals.band import Band
 from doakit.signals.detection import chance_coherence, coherence
 from doakit.signals.observing import Pool, UnusableSamples, as_samples, covariance
 from doakit.signals.spectrogram import transform
-from doakit.signals.spread import Spread, SpreadObservation, like, phase_per_hertz
+from doakit.signals.spread import Spread, SpreadObservation, like, phase_per_hertz, shows_its_width
 
 SHORTEST = 64  # samples, below which a frame has no spectrum to speak of
 
 _WIDE = 0.03  # radians r.m.s. by which phases vary over the sampled band. Less is within any array's calibration.
 _PER_BIN = 0.002  # the same over one bin
-_MOST_BINS = 256
+_LEAST_BINS, _MOST_BINS = 32, 256
 _GLANCED = 32, 256  # the least and most samples at which a first look is taken
 _BATCH = 2**20  # samples of all channels whose cells are held at a time
 _GLIMPSES, _GLIMPSE = 64, 16  # runs of samples that are kept of a narrow band, and their length
@@ -56,18 +56,22 @@ class FramePool:
             frame = self._without_spike(frame, samples) or frame
         self._pool.add(frame)
         try:
-            total = self._pool.observation().covariance
+            so_far = self._pool.observation()
         except UnusableSamples:
             return None
-        steady = turning = 0.0
+        steady = turning = snr = 0.0
         if frame.length >= SHORTEST:
-            steady, turning = glance(samples, total, min(max(frame.length >> 5, _GLANCED[0]), _GLANCED[1]))
-        limit = _chance(len(total))
+            steady, turning, snr = glance(
+                samples, so_far.covariance, min(max(frame.length >> 5, _GLANCED[0]), _GLANCED[1])
+            )
+        limit = _chance(len(samples))
         suspect = steady > limit and not self._spiky and not self._band
         if suspect and (clean := self._without_spike(frame, samples)) and first:
             frame, self._pool, turning = clean, self._new_pool(), np.inf
             self._pool.add(frame)
-        if phase_per_hertz(self._array, frame.frequency) * rate / 12**0.5 > _WIDE:
+        smear = self._smear(frame)
+        strong = first and smear**2 * snr * so_far.independent**0.5 > 1
+        if smear > _WIDE or self._bins or (strong and shows_its_width(so_far.covariance, smear, so_far.independent)):
             self._spread_out(frame)
         elif turning > limit and frame.frequency and self._glimpse is None:
             self._glimpse = _glimpse(frame.samples), rate / frame.frequency
@@ -80,6 +84,10 @@ class FramePool:
         if self._spread is None and self._glimpse is None:
             return observation
         return like(observation, SpreadObservation, spread=self._spread, glimpse=self._glimpse)
+
+    def _smear(self, frame: Frame) -> float:
+        """By how much the elements' phases vary over the sampled band, in radians r.m.s."""
+        return phase_per_hertz(self._array, frame.frequency) * (frame.sample_rate or 0.0) / 12**0.5
 
     def _without_spike(self, frame: Frame, samples: np.ndarray) -> Frame | None:
         """None if it has none. A constant that is all there is stays: it may be a tone on an uncalibrated array."""
@@ -103,7 +111,7 @@ class FramePool:
         assert frame.frequency
         assert frame.sample_rate
         if not self._bins and frame.length >= SHORTEST:
-            needed = phase_per_hertz(self._array, frame.frequency) * frame.sample_rate / 12**0.5 / _PER_BIN
+            needed = max(self._smear(frame) / _PER_BIN, _LEAST_BINS)
             self._bins = 1 << min(int(2 * needed), frame.length // 4, _MOST_BINS).bit_length() - 1
         size, hop = self._bins, self._bins // 2
         if not size:

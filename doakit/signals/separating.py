@@ -14,7 +14,7 @@ from doakit.signals.cutting import Cutter
 from doakit.signals.grouping import Group, grouped
 from doakit.signals.observing import UnusableSamples, as_samples, covariance, observe, silent_channels
 from doakit.signals.spectrogram import CELLS_PER_SNAPSHOT, Spectrogram
-from doakit.signals.spread import NARROW, Spread, SpreadObservation, phase_per_hertz, tuned
+from doakit.signals.spread import NARROW, Spread, SpreadObservation, phase_per_hertz, shows_its_width, tuned
 
 SHORTEST = 128  # samples
 
@@ -174,7 +174,8 @@ def _emission(
     place = (frame.start + begin) / rate, (frame.start + end) / rate, bandwidth
     fields = covariance(samples), samples.shape[1], independent, steered, (*frame.warnings, *warnings), samples, *place
     observation = Observation(*fields)
-    if phase_per_hertz(array, frame.frequency) * bandwidth / 12**0.5 > NARROW:
+    smear, strongest = phase_per_hertz(array, frame.frequency) * bandwidth / 12**0.5, snr.max() * independent**0.5
+    if smear > NARROW or (smear**2 * strongest > 1 and shows_its_width(observation.covariance, smear, independent)):
         assert frame.frequency is not None
         frequency, centre = frame.frequency + offsets, frame.frequency + centroid
         parts = [

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from doakit.kernels.spectral.sums import GROUP, add_cells
+from doakit.kernels.cells import GROUP, add_cells
 
 BIN_CORRELATION = (2 / 3, 1 / 6)  # of white noise in bins one and two apart
 SLICE_CORRELATION = (1 / 6,)

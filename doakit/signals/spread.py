@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from doakit.array import Array
 from doakit.observation import Observation
@@ -28,6 +29,16 @@ def phase_per_hertz(array: Array, carrier: float | None) -> float:
 @lru_cache(maxsize=256)
 def _radius(array: Array) -> float:
     return float(np.sqrt(np.linalg.eigvalsh(np.cov(array.positions.T, bias=True))[-1]))
+
+
+def shows_its_width(r: np.ndarray, smear: float, snapshots: float) -> bool:
+    """Whether an eigenvalue stands above the noise that could be a strong source's, smeared by so many radians r.m.s.
+
+    It would be taken for a second source beside the first.
+    """
+    values = np.linalg.eigvalsh(r)
+    noise = max(values[0], 1e-12 * values[-1]) * (1 + 5 * (len(r) / snapshots) ** 0.5)
+    return bool(np.any((noise < values[:-1]) & (values[:-1] < noise + 2 * smear**2 * values[-1])))
 
 
 def tuned(array: Array, carrier: float | None, offset: float) -> Array:
@@ -118,6 +129,12 @@ class SpreadObservation(Observation):
 
     spread: Spread | None = field(default=None, repr=False)
     glimpse: tuple[np.ndarray, float] | None = field(default=None, repr=False)
+
+    def subset(self, channels: ArrayLike) -> Observation:
+        rows, spread, glimpse = np.asarray(channels), self.spread, self.glimpse
+        spread = spread and replace(spread, sums=spread.sums[:, rows[:, None], rows], loud=spread.loud[:, rows])
+        glimpse = glimpse and (glimpse[0][rows], glimpse[1])
+        return like(Observation.subset(self, rows), SpreadObservation, spread=spread, glimpse=glimpse)
 
 
 def like(observation: Observation, kind: type[Observation] = Observation, **changes: Any) -> Observation:

@@ -68,6 +68,14 @@ def test_any_method_runs_on_a_wide_band_whole_pooled_or_found(options):
         assert result.azimuth == pytest.approx([-20, 35], abs=0.05)
 
 
+@pytest.mark.parametrize("array", [Array.linear(4), Array.circular(5, 0.35)])
+@pytest.mark.parametrize("share", [0.002, 0.02])
+def test_the_width_of_a_very_strong_signal_makes_no_second_source(array, share):
+    frame = wide(array, [50], share, 55, 0)
+    for result in (doakit.estimate(frame), doakit.find_signals(frame)[0].result):
+        assert result.azimuth == pytest.approx([50], abs=0.01)
+
+
 def test_wide_sources_have_their_elevations_and_wide_noise_has_no_source():
     array = Array.circular(8, 0.5)
     result = doakit.estimate(wide(array, [-20, 100], 0.5, 10, 0, elevation=[30, 50]), elevation=True)

@@ -50,11 +50,11 @@ def add_cells(
                     into[k] += sums[i, j, k]
 
 
-def _glance(x: np.ndarray, r: np.ndarray, count: int) -> tuple[float, float]:
+def _glance(x: np.ndarray, r: np.ndarray, count: int) -> tuple[float, float, float]:
     """From `count` scattered samples of (M, N) with covariance R: how far from 0 their mean and their rotation are.
 
     The first is count · μᴴ R⁻¹ μ. The second is the like sum, by R's diagonal, for the products of each sample with
-    channel 0's one before. White samples give about M for both.
+    channel 0's one before. White samples give about M for both. The third is roughly their power over the noise.
     """
     channels, length = x.shape
     mean, turn, step = np.zeros(channels, np.complex128), np.zeros(channels, np.complex128), (length - 1) // count
@@ -65,8 +65,9 @@ def _glance(x: np.ndarray, r: np.ndarray, count: int) -> tuple[float, float]:
             mean[i] += x[i, at]
             turn[i] += x[i, at + 1] * before
     lower, steady, turning = np.empty((channels, channels), np.complex128), 0.0, 0.0
+    total, least = 0.0, np.inf
     for i in range(channels):
-        left = r[i, i].real * (1 + 1e-6) + 1e-300
+        left = r[i, i].real * (1 + 1e-9) + 1e-300
         for j in range(i):
             entry = r[i, j]
             for k in range(j):
@@ -74,11 +75,11 @@ def _glance(x: np.ndarray, r: np.ndarray, count: int) -> tuple[float, float]:
             lower[i, j] = entry / lower[j, j].real
             left -= lower[i, j].real ** 2 + lower[i, j].imag ** 2
             mean[i] -= lower[i, j] * mean[j]
-        lower[i, i] = np.sqrt(left)
+        lower[i, i], total, least = np.sqrt(left), total + r[i, i].real, min(least, left)
         mean[i] /= lower[i, i].real
         steady += mean[i].real ** 2 + mean[i].imag ** 2
         turning += (turn[i].real ** 2 + turn[i].imag ** 2) / (r[i, i].real * r[0, 0].real + 1e-300)
-    return steady / count, turning / count
+    return steady / count, turning / count, total / least
 
 
 glance = kernel(
