@@ -85,7 +85,7 @@ def past_a_beacon(rig: Rig, latitude: float, longitude: float, opened: Opener) -
             if frame.pose is not None and frame.pose.complete:
                 azimuth, distance = frame.pose.sight_of(latitude, longitude)
                 if distance > _NEAREST_BEACON:  # frames of one direction are pooled
-                    yield rig.band.chosen_from(frame), round(azimuth / _POOLED) * _POOLED, 0.0
+                    yield from ((one, round(azimuth / _POOLED) * _POOLED, 0.0) for one in filtered([frame], rig.chosen))
 
 
 def turntable(recording: Recording, bearing: float) -> Directions:
