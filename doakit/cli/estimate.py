@@ -21,10 +21,11 @@ def run(
     """Find the directions of the sources in a recording or a covariance matrix, or in a radio's next frame."""
     from doakit.cli.estimate_report import Report
     from doakit.hw import find_bearings
+    from doakit.kernels.compile import one_off
 
     atexit.register(gc.freeze)  # collecting Numba's objects at exit would add a third to a short run
     options = estimator.given()
-    with sources.opened(radio_options.rig(source, signal), sources.Warnings()) as samples:
+    with sources.opened(radio_options.rig(source, signal), sources.Warnings()) as samples, one_off(samples.waits):
         if samples.recording is None and limit == sources.Limit():
             limit = sources.Limit(frames=1)
         report = Report(samples, json=json, elevation="elevation" in options, several=limit.frames != 1)

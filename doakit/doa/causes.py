@@ -3,6 +3,7 @@
 `std` takes the array's errors to be independent. Where one shape explains the misfit, they are not.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from doakit.doa.subspace import Eigensystem
 from doakit.notices import Notice
 from doakit.response import direction
 
-NOTICEABLE = np.radians(5.0) ** 2  # mean square phase error from which a cause is sought; a calibration leaves less
+NOTICEABLE = math.radians(5.0) ** 2  # mean square phase error from which a cause is sought; a calibration leaves less
 
 _CHANCE = 0.02  # how often independent errors may take on one of the shapes, each of its own accord
 _EXPLAINED = 0.75  # share of the whole misfit, amplitudes included, that a cause must account for

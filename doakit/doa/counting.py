@@ -26,7 +26,7 @@ _CLEAR_ALONE = 1.5  # CLEAR for the first eigenvalue, which only noise that the 
 _DISPERSION = 0.01  # share of a signal that delays and drift between the channels may put in a second eigenvalue
 _SMOOTH_ERROR = 0.02  # share of the power that errors which neighbours have in common may put into one wave
 _FAINT_SHRINKAGE = 4.0  # by which so faint a wave must shrink the residual
-_WORST_ERROR = np.radians(35.0) ** 2  # an element's mean square error, in the worst of arrays and by bad luck
+_WORST_ERROR = math.radians(35.0) ** 2  # an element's mean square error, in the worst of arrays and by bad luck
 _ALIKE = 2.0  # ratio within which the residuals of two sources on one array lie
 _CANCELLING = 4.0  # ratio of the waves' own powers to that of their sum
 _UNEVEN_NOISE = 2.5  # ratio within which the noise eigenvalues of a real receiver lie
@@ -75,8 +75,12 @@ def count_waves(search: Search, data: Eigensystem) -> Count:
 
 def fewest_waves(search: Search, data: Eigensystem) -> tuple[Fit, Eigensystem]:
     """The fit with the fewest plane waves that explain the signal eigenvectors, and the data that it was made to."""
-    if (fit := first_fit(search, data, None)) is not None:
-        return fit, data
+    fit = first_fit(search, data, None)
+    return search_waves(search, data) if fit is None else (fit, data)
+
+
+def search_waves(search: Search, data: Eigensystem) -> tuple[Fit, Eigensystem]:
+    """The same where a first fit does not settle it."""
     signal = SignalSubspace.of(search, data, data.vectors.shape[1])
     if too_few(search.size, data.snapshots):
         # There may be more signals than snapshots, and then no eigenvalue shows the noise.
@@ -97,7 +101,9 @@ def fewest_waves(search: Search, data: Eigensystem) -> tuple[Fit, Eigensystem]:
     if signal.rank > 1 and (faint := faint_field(search, data, signal)):
         return faint, data
     fit = _add_waves(search, data, signal, _clear_signals(data, signal.rank))
-    for sources in range(0 if fit.clean else min(len(fit.directions), signal.rank - 1) + 1):
+    for sources in range(
+        0 if fit.clean or fit.residuals.max() < NOTICEABLE else min(len(fit.directions), signal.rank - 1) + 1
+    ):
         fewer = fit_robustly(search, data, signal, sources) if sources else no_waves(search, data, signal)
         if is_diffuse(search, data, fewer.directions):
             return fewer._replace(warnings=(_DIFFUSE,)), data

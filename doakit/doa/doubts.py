@@ -19,7 +19,7 @@ from doakit.notices import Notice
 # variance. From this value on it is negative less than twice in a hundred frames.
 _DECISIVE = 9.5
 _MARGIN = 3.0  # deviations within which a limit of the search or an alias counts as near
-_WORST_ERROR = np.radians(30.0) ** 2  # an element's mean square error past which `std`, which is linear in it, fails
+_WORST_ERROR = math.radians(30.0) ** 2  # an element's mean square error past which `std`, which is linear in it, fails
 _SIZEABLE = 0.1  # share of the strongest eigenvalue from which a signal that was left out is worth a warning
 _CROWDED = 0.03  # noise over the weakest source's power, above which the noise may hide further sources
 

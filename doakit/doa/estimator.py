@@ -21,13 +21,14 @@ from doakit.doa.result import BatchResult, Result
 from doakit.doa.wide import estimate_spread
 from doakit.errors import InputError, look_up
 from doakit.frame import Frame
+from doakit.kernels.compile import one_off
 from doakit.observation import Observation
 from doakit.signals.band import Band, Channel, is_real
 from doakit.signals.observing import Pool, as_samples, observe, observe_covariance
 from doakit.signals.pooling import FramePool
 from doakit.signals.spread import SpreadObservation
 
-_CHUNK_BYTES = 1 << 18  # of covariances per step of a batch, so that they stay in the cache between stages
+_CHUNK_BYTES = 1 << 20  # of covariances per step of a batch, so that they stay in the cache between stages
 
 _FOR_SEEDS = {"method": "auto", "sources": None, "smoothing": None, "forward_backward": False, "counting": "auto"}
 
@@ -175,4 +176,5 @@ def estimate(
         array = x.array if isinstance(x, Frame | Observation) else None
     if array is None:
         raise InputError("The snapshots carry no geometry. Give the array, such as doakit.Array.linear(8).")
-    return Estimator(array, method, sources, search, **options)(x, spectrum=spectrum)
+    with one_off():
+        return Estimator(array, method, sources, search, **options)(x, spectrum=spectrum)

@@ -21,7 +21,7 @@ _DIFFUSE = 0.3  # share of every eigenvector that point sources leave unexplaine
 _FAINT = 4.0  # ratio within which such a field's eigenvalues lie of the noise, and of each other
 _WELL_DETERMINED = 50.0  # weight of an eigenvector that noise hardly turns
 _ATTEMPTS = 6  # further rounds of starts while a fit stays poor
-_PLAUSIBLE_ERROR = np.radians(10.0) ** 2  # an element's mean square error up to which a first fit can be the last
+_PLAUSIBLE_ERROR = math.radians(10.0) ** 2  # an element's mean square error up to which a first fit can be the last
 _PROMISING = 8.0  # log likelihood ratio below which no search is large or small enough for a wave to convince
 _DISTINCT = 0.85  # likeness of two lobes up to which the coarse grid ranks them rightly
 _TYPICAL_ERROR = 0.05**2  # share of a source's power that a calibrated array fails to explain
@@ -92,10 +92,7 @@ def first_directions(search: Search, data: Eigensystem, sources: int | None) -> 
     """One wave for each signal in each frame of a stack, and the figures by which `is_settled` judges them."""
     limits, snapshots = thresholds(search.size, data.snapshots), float(data.snapshots)
     array = search.positions, search.gains, *_grid(search)
-    directions, figures = first_fits(*array, data.values, data.vectors, limits, snapshots, search.error, sources or 0)
-    if search.wraps:
-        directions[..., 0] = search.wrapped(directions[..., 0])
-    return directions, figures
+    return first_fits(*array, data.values, data.vectors, limits, snapshots, search.error, sources or 0)
 
 
 def is_settled(search: Search, figures: Any, sources: int | None) -> Any:
@@ -168,8 +165,6 @@ def _best_from(search: Search, starts: np.ndarray, vectors: np.ndarray, weights:
     found, costs, residuals = fit_waves(
         search.positions, search.gains, *_grid(search), starts, vectors, weights, exchanges
     )
-    if search.wraps:
-        found[..., 0] = search.wrapped(found[..., 0])
     best = int(costs.argmin())
     left = max(len(vectors) * freedom(search, starts.shape[1], len(vectors)), 0.5)
     clean = bool(costs[best] < left + CLEAN * math.sqrt(left) + 3)
@@ -253,13 +248,15 @@ def allow_for_slopes(search: Search, fit: Fit) -> Fit:
     return fit._replace(directions=(search.wrapped(moved) if search.wraps else moved.clip(*search.ranges[0]))[:, None])
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=256)
 def _grid(search: Search) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The kernel's grid, its unit vectors, and its bounds."""
     grid = np.ascontiguousarray(search.fit_grid.reshape(-1, search.coordinates))
-    bounds = np.column_stack([search.ranges, 2 * search.fit_cell])
+    bounds = np.column_stack(
+        [search.ranges, 2 * search.fit_cell, np.zeros(search.coordinates), search.ranges.mean(axis=1)]
+    )
     if search.wraps:
-        bounds[0, :2] = -np.inf, np.inf
+        bounds[0, [0, 1, 3]] = -np.inf, np.inf, search.period
     return grid, np.ascontiguousarray(search.units(grid)), bounds
 
 

@@ -9,20 +9,24 @@ import numpy as np
 from doakit.array import Array, within
 from doakit.coupling import coupling_matrix
 from doakit.doa import doubts, preprocess
+from doakit.doa.assessment import PLANE_WAVES
 from doakit.doa.causes import likely_cause
 from doakit.doa.counting import information_count
 from doakit.doa.methods.base import Found, Method
+from doakit.doa.methods.spectral import MUSIC
 from doakit.doa.noise import whitener
 from doakit.doa.options import NAMES, Options
 from doakit.doa.result import Result, Spectrum
 from doakit.doa.search import Pseudospectrum, Search, beam_scan
-from doakit.doa.subspace import FEW, Eigensystem, decompose
+from doakit.doa.subspace import FEW, Eigensystem, decompose, thresholds
 from doakit.errors import InputError, look_up, suggestion
 from doakit.kernels.assess import AZIMUTH, ELEVATION, ELEVATION_STD, FOUND, LIKELIHOOD, NOISE, POWER, STD
+from doakit.kernels.fused import music_on_a_grid
 from doakit.notices import Notice
 from doakit.observation import Observation
 from doakit.signals.observing import silent_channels
 
+_MOST_FUSED = 32  # elements up to which the calls between the stages are worth saving
 _MOST_COUNTED = 40  # eigenvectors kept for counting
 
 
@@ -59,6 +63,7 @@ class Pipeline:
         counted, elevation = options.sources is None, options.elevation or False
         self.space = Search(array, options.search, elevation, options.grid, whole=counted)
         self._narrowed = counted and (options.search is not None or not isinstance(elevation, bool))
+        self._measured = array.response.coverage is not None
         self.decisive = doubts.decisive_likelihood(self.space)
         self._locate = method.bind(self.space, options)
 
@@ -68,6 +73,11 @@ class Pipeline:
         self.is_preprocessed = bool(self._steps)
         self._most = method.most(self.space, size) if method.most else size - 1
         self.sources = None if counted else self._checked_count(options.sources, size)
+        plain = self.space.lags is not None and not (self._steps or counted) and self.space.array is self.array
+        self._setting = None
+        if method is MUSIC and plain and len(array) <= _MOST_FUSED:
+            space = self.space
+            self._setting = np.array([*space.limits, space.error, space.low, space.high, space.cells, space.pitch])
         self._vectors = max(method.vectors or self.sources or 1, _MOST_COUNTED * counted)
 
     def _checked_count(self, sources: Any, size: int) -> int:
@@ -89,8 +99,29 @@ class Pipeline:
         pipeline = self
         if observation.warnings:
             pipeline, observation = self._without_silent(observation)
+        elif self._setting is not None and not spectrum and (result := self._in_one_call(observation)) is not None:
+            return result
         data = pipeline.decompose(observation.covariance[None], [observation])
         return pipeline.report(data, pipeline.locate(data), observation.warnings, spectrum)
+
+    def _in_one_call(self, observation: Observation) -> Result | None:
+        """MUSIC with the count given, unless there is anything to say about the result."""
+        space, snapshots, sources = self.space, round(observation.independent), self.sources or 0
+        if snapshots <= FEW:
+            return None
+        limits = thresholds(space.size, snapshots)
+        array: Any = space.positions, space.gains, space.lags, self._setting
+        rows, per_frame = music_on_a_grid(observation.covariance[None], limits, float(snapshots), sources, *array)
+        figures = per_frame[:, 0].tolist()
+        if (
+            any(doubts.tests_of_fit(space, PLANE_WAVES, figures, -1, sources, True))
+            or doubts.needs_closer_look(figures, self.decisive)
+            or doubts.may_have_cause(space, PLANE_WAVES, figures)
+        ):
+            return None
+        return Result(
+            rows[0, 0], rows[1, 0], rows[2, 0], rows[3, 0], rows[4, 0], figures[NOISE], self.name, (), self.array
+        )
 
     def decompose(self, covariance: np.ndarray, observations: Sequence[Observation]) -> Eigensystem:
         """For a stack of covariances. A batch describes only its first frame, unless the method reads more."""
@@ -157,7 +188,7 @@ class Pipeline:
         result = Result(rows[0], rows[1], rows[2], rows[3], rows[4], noise, self.name, warnings, self.array)
         if closer_look:
             result.warnings += tuple(doubts.of_sources(space, result, rows[LIKELIHOOD]))
-        if self.array.response.coverage is not None:
+        if self._measured:
             result.warnings += tuple(doubts.of_coverage(result))
         if spectrum:
             power = space.draw(found.spectrum) if isinstance(found.spectrum, Pseudospectrum) else found.spectrum()

@@ -121,7 +121,7 @@ class Search(Space):
             likeness = np.abs(waves.conj() @ waves.T)[self.apart(grid[:, None], grid)]
         else:
             return 0.999
-        return min(0.999, 0.03 + likeness.max(initial=0.0) / self.size)
+        return min(0.999, 0.03 + float(likeness.max(initial=0.0)) / self.size)
 
     @cached_property
     def drawn_azimuth(self) -> np.ndarray:

@@ -44,6 +44,7 @@ class Space:
         """With `whole`, the range grows to all that the array can tell apart, still holding `search`."""
         self.array, self._chosen = array, search is not None
         self.elevation = _elevation_range(array, elevation, whole)
+        self.size, self.coordinates = len(array), 2 if self.elevation else 1
         self.facing, self.sense, self.pitch, self.period = 0.0, 1.0, 1.0, 1.0
         self.lags: np.ndarray | None = None
         if np.ptp(array.positions[:, :2], axis=0).max() < 0.005:
@@ -58,7 +59,7 @@ class Space:
         else:
             self._all_round(search, whole)
         periodic = array.response.gains is None or not self.is_line
-        self.wraps = periodic and self.high - self.low > self.period * (1 - 1e-9)
+        self.wraps = bool(periodic and self.high - self.low > self.period * (1 - 1e-9))
         self.positions = np.ascontiguousarray(self.positions - self.positions.mean(axis=0))
         self.aperture = float(np.ptp(self.positions)) if self.is_line else array.aperture
         self.lobes = (self.high - self.low) * self.aperture * (1 if self.is_line else 2 * np.pi)
@@ -96,7 +97,7 @@ class Space:
         self.search = search or (self.array.sector if front is None or not self.elevation else (front - 90, front + 90))
         low, high = self.search
         if whole and front is None:
-            low, high = self.array.sector
+            low, high = -180.0, 180.0  # also beyond what was measured, so that a source there is named
         self.low, self.high = low / 360, high / 360
         self.positions = self.array.positions[:, : 3 if self.elevation else 2]
 
@@ -113,14 +114,6 @@ class Space:
                 "many. Check the unit of the positions, or give the number of sources and narrow the search."
             )
         return needed if grid is None else int(grid) - 1
-
-    @property
-    def size(self) -> int:
-        return len(self.positions)
-
-    @property
-    def coordinates(self) -> int:
-        return 2 if self.elevation else 1
 
     @cached_property
     def is_uniform(self) -> bool:

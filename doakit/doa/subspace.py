@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from doakit.kernels.eigen import ROUNDING, eigen
+from doakit.kernels.eigen import eigen, floored
 from doakit.kernels.weights import weigh
 from doakit.observation import Observation
 
@@ -48,8 +48,7 @@ def decompose(covariance: np.ndarray, count: int, rank: int = 0) -> tuple[np.nda
         values, vectors = decompose((basis.conj().T @ covariance[0] @ basis)[None], count)
         return np.pad(values, ((0, 0), (0, size - rank - 8)), "edge"), vectors @ basis.T
     values, vectors = map(np.array, zip(*(_by_lapack(r, min(count, size)) for r in covariance), strict=True))
-    floor = ROUNDING * values[:, :1] - 4 * np.minimum(values[:, -1:], 0)
-    return np.maximum(values, floor + 1e-300), vectors
+    return floored(values), vectors
 
 
 def _by_lapack(covariance: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,45 +1,112 @@
-"""The decorator that compiles a kernel and caches it on disk."""
+"""Marking functions as kernels, and deciding when they are compiled.
 
-import re
-import zlib
-from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+A kernel is plain Python on the types of `lanes.py` and `tables.py`. It is compiled on its first call, which takes
+seconds, and kept on disk. Where that has not happened yet, a small job is sooner done by running it as it stands.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import wraps
+from time import thread_time
 from typing import Any, TypeVar
 
-import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz"}, "no_cfunc_wrapper": True}
+_allowed = ContextVar("uncompiled kernels allowed", default=False)
 
 
-@cache
-def _checksum(module: str) -> int:
-    """Of a module and the kernels that it imports. Numba checks only the first, and would miss a change to the rest."""
-    source = (Path(__file__).parent / f"{module}.py").read_bytes()
-    imported = re.findall(rb"^from doakit\.kernels\.(\w+) import", source, re.MULTILINE)
-    return zlib.crc32(source + repr([_checksum(name.decode()) for name in imported]).encode())
+class _Budget(threading.local):
+    left = 3.0  # seconds of processor time for all uncompiled work together: about a tenth of what compiling takes
+    since = np.inf  # when the kernel began that is running uncompiled
 
 
-def kernel(function: Function, signatures: list[Any] | None = None) -> Function:
-    """Compile an entry point, which Python calls and which runs without the interpreter lock."""
-    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename).stem):08x}"
+_budget = _Budget()
+
+
+class _OverBudget(Exception):
+    pass
+
+
+@contextmanager
+def one_off(allowed: bool = True) -> Iterator[None]:
+    """Within this, a kernel that would have to be compiled first runs as Python, until that has taken too long."""
+    token = _allowed.set(allowed)
     try:
-        return numba.njit(signatures, cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # nowhere to write the cache
-        return numba.njit(signatures, nogil=True, **_OPTIONS)(function)
+        yield
+    finally:
+        _allowed.reset(token)
+
+
+def check_budget() -> None:
+    if _budget.left < thread_time() - _budget.since:
+        raise _OverBudget
+
+
+def _uncompiled(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    if _budget.since < np.inf:  # one kernel has called another
+        return function(*arguments)
+    _budget.since = thread_time()
+    try:
+        check_budget()
+        with np.errstate(all="ignore"):
+            return function(*arguments)
+    finally:
+        _budget.left, _budget.since = _budget.left - (thread_time() - _budget.since), np.inf
+
+
+def kernel(
+    function: Function, signatures: list[Any] | None = None, plain: Callable[..., Any] | None = None
+) -> Function:
+    """An entry point, which Python calls and which runs without the interpreter lock.
+
+    Args:
+        signatures: The only argument types to compile for.
+        plain: What to run uncompiled, where NumPy does the same far sooner than the function's own loops.
+    """
+
+    run: Callable[..., Any]
+
+    def first_call(*arguments: Any) -> Any:
+        nonlocal run
+        if os.environ.get("DOAKIT_COMPILE") == "never":
+            with np.errstate(all="ignore"):
+                return function(*arguments)
+        from doakit.kernels.native.compiling import compiled, is_cached
+
+        if _allowed.get() and not is_cached(entry):
+            # Python also raises where compiled code carries NaN on.
+            with suppress(_OverBudget, ArithmeticError, ValueError):
+                return _uncompiled(plain or function, arguments)
+        run = compiled(entry)
+        return run(*arguments)
+
+    @wraps(function)
+    def entry(*arguments: Any) -> Any:
+        return run(*arguments)
+
+    run = first_call
+    return _marked(entry, signatures=signatures, nogil=True)  # type: ignore[return-value]
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call. It cannot allocate, and in return counts no references."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    """A function that only kernels call. It cannot allocate, and in return counts no references."""
+    return _marked(function, no_cpython_wrapper=True, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
     """A helper so short that calling it would cost more than its work."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)
+    return _marked(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
 
 
 def allocating_helper(function: Function) -> Function:
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _marked(function, no_cpython_wrapper=True)
+
+
+def _marked(function: Function, **options: Any) -> Function:
+    function.numba_options = options  # type: ignore[attr-defined]
+    return function

@@ -1,56 +1,60 @@
-"""Sample covariances in one pass over the samples, summed in double precision."""
+"""Sample covariances in one pass over the samples."""
+
+from functools import lru_cache
 
 import numpy as np
-from numba import types
 
 from doakit.kernels.colour import CHANNELS, noise_correlations
 from doakit.kernels.compile import helper, kernel
-from doakit.kernels.lanes import WIDTH, abs2, conj, imag, larger, real, total, totals, where, zeros
-from doakit.kernels.tables import Table, load_samples, prefetch, table
+from doakit.kernels.lanes import WIDTH, imag, larger, real, total, where, zeros
+from doakit.kernels.tables import Table, load_samples, row_products, table
 
 SILENT = 1e-7  # a channel with less than this share of the strongest one's power carries nothing
 FAINT, BELOW_NOISE = 0.02, 0.25  # nor does one under these shares of the others' power and of their noise
 CLIPPED = 0.01  # share of a channel's I and Q values that must sit on a rail
 
-_BLOCK = 32  # vectors per channel that are unpacked at a time, to stay in the nearest cache
-_WATCHED = 32  # one block in so many is screened for clipping
+_BLOCK_BYTES = 2**14  # of all channels at a time, to stay in the nearest cache
+_SHORTEST, _LONGEST = 64, 512  # samples in a block. In single precision the longest gives a lane 64 to sum.
+_WATCHED, _WATCHED_EVERY = 256, 8192  # samples that are screened for clipping
 
 
 @helper
-def _add_products(block: Table, channels: int, vectors: int, tiles: Table) -> None:
-    """Add the block's lower triangle of X Xᴴ to `tiles`, two rows by two columns each, so that loads are reused."""
-    nothing = zeros(True) * 1j
-    for i in range(0, channels, 2):
-        paired = i + 1 < channels
-        for j in range(0, i, 2):
-            s00 = s01 = s10 = s11 = nothing
-            if paired:
-                for v in range(vectors):
-                    a0, a1, b0, b1 = block[i, v], block[i + 1, v], conj(block[j, v]), conj(block[j + 1, v])
-                    s00, s01, s10, s11 = s00 + a0 * b0, s01 + a0 * b1, s10 + a1 * b0, s11 + a1 * b1
-            else:
-                for v in range(vectors):
-                    s00, s01 = s00 + block[i, v] * conj(block[j, v]), s01 + block[i, v] * conj(block[j + 1, v])
-            tiles[i >> 1, j >> 1] += totals(s00, s01, s10, s11)
-        p0 = p1 = zeros(True)
-        s10 = nothing
-        for v in range(vectors):
-            a0, a1 = block[i, v], block[i + paired, v]
-            p0, p1, s10 = p0 + abs2(a0), p1 + abs2(a1), s10 + a1 * conj(a0)
-        tiles[i >> 1, i >> 1] += totals(nothing + p0, nothing, s10, nothing + p1)
+def _add_products(rows: np.ndarray, at: int, first: int, count: int, sums: np.ndarray, frame: int) -> None:
+    """Add the lower triangle of X Xᴴ to sums[frame], for X = rows[at, :, first : first + count]."""
+    whole = count - count % (64 // rows.itemsize)
+    for i in range(rows.shape[1]):
+        for j in range(0, i + 1, 2):
+            k = min(j + 1, i)
+            one, other = row_products(rows, at, i, j, k, first, whole)
+            for n in range(first + whole, first + count):
+                one += rows[at, i, n] * np.complex128(rows[at, j, n]).conjugate()
+                other += rows[at, i, n] * np.complex128(rows[at, k, n]).conjugate()
+            sums[frame, i, j] += one
+            sums[frame, i, k] += other * (k > j)
 
 
 @helper
-def _repeats_its_peak(block: Table, channel: int, vectors: int, scratch: Table) -> bool:
+def _copy(stack: np.ndarray, frame: int, first: int, count: int, rows: np.ndarray) -> None:
+    """Samples of any layout as contiguous rows. Unsigned indices spare the test for negative ones."""
+    for channel in range(stack.shape[1]):
+        source, target = stack[frame, channel, first:], rows[0, channel]
+        for n in range(np.uintp(count)):
+            target[n] = source[n]
+
+
+@helper
+def _repeats_its_peak(stack: np.ndarray, frame: int, channel: int, first: int, scratch: Table) -> bool:
+    vectors = min(_WATCHED, stack.shape[2] - first) // WIDTH
     peak = count = zeros(True)
     for v in range(vectors):
-        peak = larger(peak, larger(abs(real(block[channel, v])), abs(imag(block[channel, v]))))
-    scratch[0] = peak
-    rail = 0.0
+        samples = load_samples(stack, frame, channel, first + v * WIDTH)
+        scratch[v, 0], scratch[v, 1] = abs(real(samples)), abs(imag(samples))
+        peak = larger(peak, larger(scratch[v, 0], scratch[v, 1]))
+    scratch[vectors, 0], rail = peak, 0.0
     for lane in range(WIDTH):
-        rail = max(rail, scratch[0, 0, lane])
-    for v in range(vectors):
-        count += where(abs(real(block[channel, v])) >= rail, 1, 0) + where(abs(imag(block[channel, v])) >= rail, 1, 0)
+        rail = max(rail, scratch[vectors, 0, lane])
+    for entry in range(2 * vectors):
+        count += where(scratch[entry] >= rail, 1, 0)
     return total(count) >= max(3.0, CLIPPED * vectors * WIDTH)
 
 
@@ -72,53 +76,50 @@ def _has_dead_channel(means: np.ndarray, frame: int) -> bool:
     return weakest <= max(SILENT * strongest, BELOW_NOISE * noise)
 
 
+@lru_cache(maxsize=64)
 def looked_at(samples: int) -> int:
     """How many of a frame's samples are screened for coloured noise: a small part of the covariance's work."""
     return 0 if samples < 2 * WIDTH else min(max(samples // 8, 64), 2048, samples - 1) // WIDTH * WIDTH
 
 
-def covariances(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def covariances(stack: np.ndarray, single: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """X Xᴴ / N of a (frames, channels, samples) stack, and three figures for each frame, (3, frames).
 
     They are whether it deserves a closer look, and the `noise_correlations`. It does if it is not finite or is purely
-    real, or if a channel is silent or may be clipped.
+    real, or if a channel is silent or may be clipped. Sums are in double precision. With `single`, those over short
+    blocks of complex64 are not.
     """
-    return _compiled(stack, looked_at(stack.shape[2]))
+    return _BY_SIZE[stack.itemsize](stack, looked_at(stack.shape[2]), single)
 
 
-def _covariances(stack: np.ndarray, screened: int) -> tuple[np.ndarray, np.ndarray]:
+def _covariances(stack: np.ndarray, screened: int, single: bool) -> tuple[np.ndarray, np.ndarray]:
     frames, channels, samples = stack.shape
-    means, figures = np.empty((frames, channels, channels), np.complex128), np.zeros((3, frames))
-    factor = table(zeros(None) * 1j, CHANNELS + 1, CHANNELS)
-    block = table(zeros(True) * 1j, channels, _BLOCK + 1)  # the odd length keeps rows in different cache sets
-    pairs = (channels + 1) // 2
-    tiles, scratch = table(zeros(True), pairs, pairs), table(zeros(True), 1, 1)
+    means, figures = np.zeros((frames, channels, channels), np.complex128), np.zeros((3, frames))
+    in_place = stack.strides[2] == stack.itemsize and (single or stack.itemsize == 16)
+    size = min(max(_BLOCK_BYTES // (channels * (stack.itemsize if in_place else 16)), 2 * _SHORTEST), _LONGEST)
+    size -= size % _SHORTEST
+    copied = np.empty((1, channels, 0 if in_place else size + WIDTH), np.complex128)  # rows in different cache sets
+    gathered = np.empty((1, channels, size + WIDTH if single and not in_place else 0), stack.dtype)
+    factor, scratch = table(zeros(None) * 1j, CHANNELS + 1, CHANNELS), table(zeros(True), _WATCHED // WIDTH + 1, 2)
     for frame in range(frames):
         suspect = False
-        for tile in range(pairs * pairs):
-            tiles[tile] = 0.0
-        for first in range(0, samples, _BLOCK * WIDTH):
-            length = min(samples - first, _BLOCK * WIDTH)
-            whole, rest = length // WIDTH, length % WIDTH
-            vectors = whole + (rest > 0)
-            for channel in range(channels):
-                for v in range(whole):
-                    block[channel, v] = load_samples(stack, frame, channel, first + v * WIDTH)
-                    if first + length < samples:
-                        prefetch(stack, frame, channel, first + length + v * WIDTH)
-                if rest:
-                    block[channel, whole] = 0.0
-                    for lane in range(rest):
-                        block[channel, whole, lane] = np.complex128(stack[frame, channel, first + length - rest + lane])
-            for channel in range(0 if suspect or first % (_WATCHED * _BLOCK * WIDTH) else channels):
-                suspect |= _repeats_its_peak(block, channel, vectors, scratch)
-            _add_products(block, channels, vectors, tiles)
+        for first in range(0, samples, size):
+            count = min(size, samples - first)
+            if in_place:
+                _add_products(stack, frame, first, count, means, frame)
+            elif single:
+                _copy(stack, frame, first, count, gathered)
+                _add_products(gathered, 0, 0, count, means, frame)
+            else:
+                _copy(stack, frame, first, count, copied)
+                _add_products(copied, 0, 0, count, means, frame)
+            for channel in range(channels if first % _WATCHED_EVERY < size and not suspect else 0):
+                suspect |= _repeats_its_peak(stack, frame, channel, first, scratch)
 
         imaginary, share = 0.0, 1.0 / samples
         for i in range(channels):
             for j in range(i + 1):
-                lane = 4 * (i & 1) + 2 * (j & 1)
-                entry = complex(tiles[i >> 1, j >> 1, lane] * share, tiles[i >> 1, j >> 1, lane + 1] * share)
+                entry = complex(means[frame, i, j].real * share, means[frame, i, j].imag * share * (j < i))
                 means[frame, j, i], means[frame, i, j] = entry.conjugate(), entry
                 imaginary += abs(entry.imag) + 0.0 * entry.real  # NaN if the real part has overflowed
         if screened:
@@ -127,11 +128,18 @@ def _covariances(stack: np.ndarray, screened: int) -> tuple[np.ndarray, np.ndarr
     return means, figures
 
 
+def _by_numpy(stack: np.ndarray, screened: int, single: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The same with no screening of the samples, so that every frame gets the closer look."""
+    wide, figures = stack.astype(complex), np.zeros((3, len(stack)))
+    means, figures[0] = wide @ wide.conj().swapaxes(1, 2) / stack.shape[2], 1.0
+    factor = table(zeros(None) * 1j, CHANNELS + 1, CHANNELS)
+    for frame in range(len(stack) if screened else 0):
+        figures[1:, frame] = noise_correlations(stack, means, frame, screened, factor)
+    return means, figures
+
+
 # Naming the signatures lets one compilation serve every memory layout.
-_compiled = kernel(
-    _covariances,
-    [
-        (types.Array(sample, 3, "A", readonly=True, aligned=False), types.intp)
-        for sample in (types.complex64, types.complex128)
-    ],
-)
+_BY_SIZE = {
+    size: kernel(_covariances, [f"(Array({kind}, 3, 'A', readonly=True, aligned=False), intp, boolean)"], _by_numpy)
+    for size, kind in ((8, "complex64"), (16, "complex128"))
+}

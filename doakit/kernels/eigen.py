@@ -99,8 +99,7 @@ def _reflect_back(reflectors: Table, size: int, vectors: Table, count: int) -> N
                 set_span(vectors, n, i, span(vectors, n, i) - span(reflectors, k, i) * overlap)
 
 
-@kernel
-def eigen(stack: np.ndarray, count: int, wide: bool | None) -> tuple[np.ndarray, np.ndarray]:
+def _eigen(stack: np.ndarray, count: int, wide: bool | None) -> tuple[np.ndarray, np.ndarray]:
     """All eigenvalues, (frames, M) descending, and the first eigenvectors as rows, (frames, count, M)."""
     frames, size, _ = stack.shape
     values, vectors = np.empty((frames, size)), np.empty((frames, count, size), np.complex128)
@@ -155,3 +154,16 @@ def eigen(stack: np.ndarray, count: int, wide: bool | None) -> tuple[np.ndarray,
                 for j in range(size):
                     vectors[first + lane, n, j] = leading[n, j, lane]
     return values, vectors
+
+
+def floored(values: np.ndarray) -> np.ndarray:
+    """Descending eigenvalues from LAPACK, (frames, M), raised as the kernel raises its own."""
+    return np.maximum(values, ROUNDING * values[:, :1] - 4 * np.minimum(values[:, -1:], 0) + 1e-300)
+
+
+def _by_numpy(stack: np.ndarray, count: int, wide: bool | None) -> tuple[np.ndarray, np.ndarray]:
+    values, columns = np.linalg.eigh(stack)
+    return floored(values[:, ::-1]), columns[:, :, : -count - 1 : -1].swapaxes(1, 2).copy()
+
+
+eigen = kernel(_eigen, plain=_by_numpy)

@@ -118,7 +118,8 @@ def fit_waves(
 
     NaN at the end of a start is filled from the grid, one wave at a time. Then `exchanges` further starts follow,
     each the best so far with one wave taken out and searched for anew.
-    `bounds` gives each coordinate's least and greatest value and its longest step.
+    `bounds` gives each coordinate's least and greatest value and its longest step; then, if it wraps round, its
+    period and the middle of its range.
     """
     given, sources, coordinates = starts.shape
     array, count, points = (positions, gains), len(vectors), len(grid)
@@ -132,7 +133,7 @@ def fit_waves(
 
     found = np.empty((given + exchanges, sources, coordinates))
     costs, residuals = np.empty(given + exchanges), np.empty((given + exchanges, 2, count))
-    best = 0
+    best, period, middle = 0, bounds[0, 3], bounds[0, 4]
     for start in range(given + exchanges):
         at = found[start]
         for k in range(sources):
@@ -152,6 +153,8 @@ def fit_waves(
                     _descend(array, work, at, k + 1, vectors, bounds)
         _descend(array, work, at, sources, vectors, bounds)
         costs[start] = _cost(array, work, at, sources, vectors)
+        for k in range(sources if period else 0):
+            at[k, 0] -= period * np.rint((at[k, 0] - middle) / period)
         for i in range(count):
             residuals[start, 0, i] = work.residuals[i, 0, 0]
             residuals[start, 1, i] = ripple(work, sources + 1 + sources * coordinates + i, 0, vectors[i])

@@ -1,211 +1,91 @@
-"""Memory for lanes: scratch tables, and loads of samples from NumPy arrays.
+"""Memory for lanes, as plain NumPy: scratch tables, and loads of samples. `native/tables.py` has the same names.
 
 With one frame in one lane, the rest of a register is put to use along the rows. A *span* is a register's worth of
 a row: eight entries of one lane, or one entry of eight lanes. Loops over spans thus serve both widths.
 """
 
-import operator
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+import numpy as np
 
-from doakit.kernels.lanes import DOUBLE, INT32, WIDTH, Lanes, fold, join, split, weave
-
-Table = Any
+from doakit.kernels.compile import check_budget
+from doakit.kernels.lanes import WIDTH, Complex, Wide
 
 
-class _Table(types.Type):
-    """Rows and columns of lanes, unchecked. `t[i]` or `t[i, j]` is all lanes, and `t[i, j, lane]` is one number."""
+class Table:
+    """Rows and columns of lanes. `t[i]` or `t[i, j]` is all lanes, and `t[i, j, lane]` is one number.
 
-    def __init__(self, lanes: Lanes) -> None:
-        self.lanes = lanes
-        super().__init__(f"table_of_{lanes}")
-
-    def item(self, index: Any) -> Any:
-        if isinstance(index, types.BaseTuple) and len(index) == 3:
-            return types.complex128 if self.lanes.kind == "complex" else types.float64
-        return self.lanes
-
-
-@register_model(_Table)
-class _TableModel(models.StructModel):
-    def __init__(self, manager: Any, kind: _Table) -> None:
-        numbers = types.CPointer(types.float64)
-        members = [("owner", types.MemInfoPointer(types.voidptr)), ("columns", types.intp)]
-        super().__init__(manager, kind, [*members, ("real", numbers), ("imaginary", numbers)])
-
-
-def _allocation(like: Lanes, padded: bool) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        made = cgutils.create_struct_proxy(signature.return_type)(context, builder)
-        index, (_, rows, columns) = cgutils.intp_t, values
-        if padded and like.width == 1:
-            columns = builder.and_(builder.add(columns, index(WIDTH - 1)), index(-WIDTH))
-        plane = builder.mul(builder.mul(rows, columns), index(like.width))
-        size = builder.mul(plane, index(16 if like.kind == "complex" else 8))
-        made.owner, made.columns = context.nrt.meminfo_alloc_aligned(builder, size, 64), columns
-        start = context.nrt.meminfo_data(builder, made.owner)
-        if padded:
-            cgutils.memset(builder, start, size, 0)
-        made.real = builder.bitcast(start, DOUBLE.as_pointer())
-        made.imaginary = builder.gep(made.real, [plane])
-        return made._getvalue()
-
-    return _Table(like)(like, types.intp, types.intp), lower
-
-
-@intrinsic
-def table(typing: Any, like: Any, rows: Any, columns: Any) -> Any:
-    """An uninitialised table whose entries have the type of `like`."""
-    return _allocation(like, padded=False)
-
-
-@intrinsic
-def span_table(typing: Any, like: Any, rows: Any, columns: Any) -> Any:
-    """A table of zeros whose rows are padded to whole spans."""
-    return _allocation(like, padded=True)
-
-
-def _pointers(builder: Any, lanes: Lanes, value: Any, offset: Any, width: int | None) -> list[Any]:
-    """To the real part at an offset in numbers, then to any imaginary part: as vectors, or numbers if no `width`."""
-    # Code on tables is vectorised already. LLVM's own unrolling would slow both its short loops and its compiling.
-    builder.function.attributes.add("optsize")
-    target = DOUBLE if width is None else ir.VectorType(DOUBLE, width)
-    planes = [builder.extract_value(value, member) for member in (2, 3)[: 1 + (lanes.kind == "complex")]]
-    return [builder.bitcast(builder.gep(plane, [offset], inbounds=True), target.as_pointer()) for plane in planes]
-
-
-def _addresses(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    lanes, index = signature.args[0].lanes, signature.args[1]
-    indices = cgutils.unpack_tuple(builder, values[1]) if isinstance(index, types.BaseTuple) else [values[1]]
-    entry = indices[0]
-    if len(indices) > 1:
-        entry = builder.add(builder.mul(entry, builder.extract_value(values[0], 1)), indices[1])
-    offset = builder.mul(entry, entry.type(lanes.width))
-    if len(indices) == 3:
-        return _pointers(builder, lanes, values[0], builder.add(offset, indices[2]), None)
-    return _pointers(builder, lanes, values[0], offset, lanes.width)
-
-
-def _span_addresses(builder: Any, lanes: Lanes, value: Any, row: Any, number: Any) -> list[Any]:
-    start = builder.mul(builder.mul(row, builder.extract_value(value, 1)), row.type(lanes.width))
-    return _pointers(builder, lanes, value, builder.add(start, builder.mul(number, row.type(WIDTH))), WIDTH)
-
-
-@intrinsic
-def span(typing: Any, kind: Any, row: Any, number: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return join(builder, [builder.load(at) for at in _span_addresses(builder, kind.lanes, *values)])
-
-    return Lanes(kind.lanes.kind, WIDTH)(kind, types.intp, types.intp), lower
-
-
-@intrinsic
-def set_span(typing: Any, kind: Any, row: Any, number: Any, value: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = split(context, builder, value, values[3], WIDTH)
-        for part, at in zip(parts, _span_addresses(builder, kind.lanes, *values[:3]), strict=True):
-            builder.store(part, at)
-        return context.get_dummy_value()
-
-    return types.none(kind, types.intp, types.intp, value), lower
-
-
-@intrinsic
-def span_of(typing: Any, kind: Any, column: Any) -> Any:
-    """The number of the span that holds a column."""
-    shift = cgutils.intp_t((WIDTH // kind.lanes.width).bit_length() - 1)
-    return types.intp(kind, types.intp), lambda context, builder, signature, values: builder.ashr(values[1], shift)
-
-
-@intrinsic
-def folded(typing: Any, kind: Any, products: Any) -> Any:
-    """A span summed along the row, as an entry of the table."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = split(context, builder, products, values[1], WIDTH)
-        return join(builder, [fold(builder, part, kind.lanes.width) for part in parts])
-
-    return kind.lanes.of(products.kind)(kind, products), lower
-
-
-@type_callable(operator.getitem)
-def _type_getitem(context: Any) -> Any:
-    return lambda kind, index: kind.item(index) if isinstance(kind, _Table) else None
-
-
-@type_callable(operator.setitem)
-def _type_setitem(context: Any) -> Any:
-    return lambda kind, index, value: types.none if isinstance(kind, _Table) else None
-
-
-@lower_builtin(operator.getitem, _Table, types.Any)
-def _getitem(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return join(builder, [builder.load(at) for at in _addresses(context, builder, signature, values)])
-
-
-@lower_builtin(operator.setitem, _Table, types.Any, types.Any)
-def _setitem(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    parts = split(context, builder, signature.args[2], values[2], signature.args[0].lanes.width)
-    parts.append(ir.Constant(parts[0].type, None))  # the imaginary part of a real value
-    for part, at in zip(parts, _addresses(context, builder, signature, values), strict=False):
-        builder.store(builder.extract_element(part, INT32(0)) if at.type.pointee == DOUBLE else part, at)
-    return context.get_dummy_value()
-
-
-def _sample_address(context: Any, builder: Any, stack: Any, values: Any) -> tuple[Any, Any]:
-    array = context.make_array(stack)(context, builder, values[0])
-    return cgutils.get_item_pointer(context, builder, stack, array, values[1:]), array
-
-
-@intrinsic
-def load_samples(typing: Any, stack: Any, frame: Any, channel: Any, first: Any) -> Any:
-    """stack[frame, channel, first : first + WIDTH] as complex lanes in double precision, whatever the strides.
-
-    The lanes take the samples in the order that is cheapest to unpack, the same for every channel.
+    It is one run of memory, so an index past the end of a row reaches the next.
     """
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start, array = _sample_address(context, builder, stack, values)
-        stride, part = builder.extract_value(array.strides, 2), context.get_value_type(stack.dtype.underlying_float)
-        half = ir.VectorType(part, WIDTH)
+    def __init__(self, like: Any, rows: int, columns: int, fill: float) -> None:
+        self.width, self.columns = np.size(like), columns
+        self.numbers = np.full(rows * columns * self.width, fill, complex if np.iscomplexobj(like) else float)
 
-        def load(sample: int, count: int) -> Any:
-            at = cgutils.pointer_add(builder, start, builder.mul(stride, stride.type(sample)))
-            return builder.load(builder.bitcast(at, ir.VectorType(part, 2 * count).as_pointer()), align=1)
+    def _place(self, index: Any) -> int | slice:
+        if not isinstance(index, tuple):
+            first = index * self.width
+        elif len(index) == 3:
+            return (index[0] * self.columns + index[1]) * self.width + index[2]
+        else:
+            first = (index[0] * self.columns + index[1]) * self.width
+        return first if self.width == 1 else slice(first, first + WIDTH)
 
-        def gather(sample: int, count: int) -> Any:
-            if count == 1:
-                return load(sample, 1)
-            return weave(builder, gather(sample, count // 2), gather(sample + count // 2, count // 2), range(2 * count))
+    def __getitem__(self, index: Any) -> Any:
+        check_budget()
+        place = self._place(index)
+        return self.numbers[place].copy().view(Wide) if isinstance(place, slice) else self.numbers[place]
 
-        slots = [cgutils.alloca_once(builder, half) for _ in range(2)]
-        with builder.if_else(builder.icmp_signed("==", stride, array.itemsize)) as branches:
-            for branch, read in zip(branches, (load, gather), strict=True):
-                with branch:
-                    for n, slot in enumerate(slots):
-                        builder.store(read(n * WIDTH // 2, WIDTH // 2), slot)
-        halves = [builder.load(slot) for slot in slots]
-        halves = [x if part == DOUBLE else builder.fpext(x, ir.VectorType(DOUBLE, WIDTH)) for x in halves]
-        reals = [lane // 2 * 2 + lane % 2 * WIDTH for lane in range(WIDTH)]
-        return join(builder, [weave(builder, halves[0], halves[1], [pick + by for pick in reals]) for by in (0, 1)])
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self.numbers[self._place(index)] = value
 
-    return Lanes("complex", WIDTH)(stack, types.intp, types.intp, types.intp), lower
+    def span(self, row: int, number: int) -> np.ndarray:
+        first = row * self.columns * self.width + number * WIDTH
+        return self.numbers[first : first + WIDTH]
 
 
-@intrinsic
-def prefetch(typing: Any, stack: Any, frame: Any, channel: Any, sample: Any) -> Any:
-    """Ask for a sample ahead of its use. An index past the end is harmless."""
+def table(like: Any, rows: int, columns: int) -> Table:
+    """An uninitialised table whose entries have the type of `like`."""
+    return Table(like, rows, columns, np.nan)
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        at = builder.bitcast(_sample_address(context, builder, stack, values)[0], cgutils.voidptr_t)
-        hint = ir.FunctionType(ir.VoidType(), [at.type, INT32, INT32, INT32])
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, hint, "llvm.prefetch.p0"), [at, *map(INT32, (0, 3, 1))]
-        )
-        return context.get_dummy_value()
 
-    return types.none(stack, types.intp, types.intp, types.intp), lower
+def span_table(like: Any, rows: int, columns: int) -> Table:
+    """A table of zeros whose rows are padded to whole spans."""
+    return Table(like, rows, columns if np.size(like) > 1 else -(-columns // WIDTH) * WIDTH, 0.0)
+
+
+def span(rows: Table, row: int, number: int) -> Any:
+    return rows.span(row, number).copy().view(Wide)
+
+
+def set_span(rows: Table, row: int, number: int, value: Any) -> None:
+    rows.span(row, number)[:] = value
+
+
+def span_of(rows: Table, column: int) -> int:
+    """The number of the span that holds a column."""
+    return column * rows.width // WIDTH
+
+
+def folded(rows: Table, products: Any) -> Any:
+    """A span summed along the row, as an entry of the table."""
+    return np.asarray(products).sum() if rows.width == 1 else products
+
+
+def load_samples(stack: np.ndarray, frame: int, channel: int, first: int) -> Complex:
+    """stack[frame, channel, first : first + WIDTH] as complex lanes in double precision, whatever the strides.
+
+    The lanes may take the samples in any order, which is the same for every channel.
+    """
+    return stack[frame, channel, first : first + WIDTH].astype(complex).view(Wide)
+
+
+def row_products(
+    stack: np.ndarray, frame: int, row: int, one: int, other: int, first: int, count: int
+) -> tuple[complex, complex]:
+    """Σ x[row] conj(x[one]) and the same for `other`, over `count` samples from `first` on, in their own precision.
+
+    The rows are contiguous, and the samples fill a whole number of registers. The row's next samples are prefetched.
+    """
+    block = stack[frame, :, first : first + count]
+    return complex(np.vdot(block[one], block[row])), complex(np.vdot(block[other], block[row]))

@@ -16,7 +16,9 @@ from doakit.observation import Observation
 from doakit.signals.independence import independent_snapshots, is_white
 
 _COMPLEX = (np.dtype(np.complex64), np.dtype(np.complex128))
-_SHARED_FROM = 1 << 18  # samples of all channels from which a second thread pays
+_LONG = 1 << 18  # samples of all channels from which a second thread, or single precision, pays
+_TRIAL = 1024  # samples from which the precision is chosen
+_SINGLE_SPAN = 3e4  # ratio of eigenvalues up to which rounding of 1e-7 stays under the scatter of a million snapshots
 
 _ALL_ZERO = "All samples are zero. Check the receiver, or the part of the file that was read."
 _REAL = (
@@ -58,14 +60,27 @@ def covariance(x: ArrayLike | Frame) -> np.ndarray:
     return covariances(as_samples(x, None)[None])[0][0]
 
 
-def _in_threads(x: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
+def _of_long_frame(x: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
     """`covariances` of one frame, shared out along its samples."""
-    parts = np.array_split(x[None], threads, axis=2)
+    if threads == 1:
+        # Single precision takes half the time, but its rounding would pass for signals if the noise were far down.
+        suits = x.dtype == np.complex64 and x.shape[1] > _TRIAL * len(x)  # or the test would cost more than it saves
+        single = suits and _spans_little(covariances(x[None, :, :_TRIAL])[0][0])
+        r, figures = covariances(x[None], single)
+        return covariances(x[None]) if single and not _spans_little(r[0]) else (r, figures)
+    parts = np.array_split(x, threads, axis=1)
     with ThreadPoolExecutor(threads - 1) as pool:
-        others = pool.map(covariances, parts[1:])
-        matrices, figures = zip(covariances(parts[0]), *others, strict=True)
-    figures[0][0] = max(part[0, 0] for part in figures)
-    return np.average(matrices, axis=0, weights=[part.shape[2] for part in parts]), figures[0]
+        others = pool.map(_of_long_frame, parts[1:], [1] * threads)
+        matrices, each = zip(_of_long_frame(parts[0], 1), *others, strict=True)
+    each[0][0] = max(part[0, 0] for part in each)
+    return np.average(matrices, axis=0, weights=[part.shape[1] for part in parts]), each[0]
+
+
+def _spans_little(r: np.ndarray) -> bool:
+    if not 1e-25 < r.trace().real < 1e25:  # products must stay within the range of single precision
+        return False
+    values = np.linalg.eigvalsh(r)
+    return values[-1] < _SINGLE_SPAN * values[0]
 
 
 def complementary(x: np.ndarray) -> np.ndarray:
@@ -75,9 +90,7 @@ def complementary(x: np.ndarray) -> np.ndarray:
 def observe(x: ArrayLike | Frame, array: Array, threads: int = 1, with_complementary: bool = False) -> Observation:
     """One block of snapshots. A frame's warnings and its place in time and frequency are kept."""
     samples = as_samples(x, len(array))
-    stack, figures = (
-        covariances(samples[None]) if threads == 1 or samples.size < _SHARED_FROM else _in_threads(samples, threads)
-    )
+    stack, figures = covariances(samples[None]) if samples.size < _LONG else _of_long_frame(samples, threads)
     r, count, ((suspect,), (near,), (far,)) = stack[0], samples.shape[1], figures.tolist()
     warnings = diagnose(samples, r) if suspect else ()
     independent = count if is_white(near, far, count) else independent_snapshots(samples, r, near, far)
@@ -86,12 +99,9 @@ def observe(x: ArrayLike | Frame, array: Array, threads: int = 1, with_complemen
         observation.complementary = complementary(samples)
     if isinstance(x, Frame):
         observation.warnings = (*x.warnings, *warnings)
-        if rate := x.sample_rate:
-            observation.begin, observation.end, observation.bandwidth = (
-                x.start / rate,
-                (x.start + x.length) / rate,
-                rate,
-            )
+        observation.bandwidth = rate = x.sample_rate
+        if rate:
+            observation.begin, observation.end = x.start / rate, (x.start + x.length) / rate
     return observation
 
 

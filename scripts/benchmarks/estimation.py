@@ -3,9 +3,11 @@
 All run on one thread unless a row says otherwise, in turn within each round. A ratio is the median over the rounds.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
@@ -13,10 +15,11 @@ import numpy as np
 import scipy.linalg  # noqa: F401  Loaded now, so that the limit on threads reaches its BLAS too.
 from doa_py.algorithm import music as doa_py_music
 from doa_py.arrays import UniformCircularArray, UniformLinearArray
+from llvmlite.binding import get_host_cpu_features
 from scipy.signal import find_peaks
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from doakit import Array, Estimator
+from doakit import Array, Estimator, synth
 from doakit.cli.output import print_table
 
 AGREEMENT = 0.06
@@ -112,7 +115,7 @@ def twelve_channels():
         {"NumPy baseline": lambda: plain(x), "doa_py": lambda: other(x), "doakit music": lambda: music(x).azimuth},
         {"doakit mv-svd": lambda: mv_svd(y), "doakit auto": lambda: auto(x)},
         rounds=200,
-        required=2.5,
+        required=4.5,
     )
     batch = workload(
         "The same, a batch of 4096 frames",
@@ -124,7 +127,7 @@ def twelve_channels():
         },
         {"doakit mv-svd": lambda: mv_svd.batch(paths)},
         rounds=7,
-        required=8,
+        required=16,
         frames=len(stack),
     )
     return single and batch
@@ -148,6 +151,62 @@ def kraken_frame():
         rounds=30,
         required=5,
     )
+
+
+def verdict(ratio, required, aim):
+    """`aim` lies on the better side of `required`."""
+    met = (ratio - required) * (aim - required) >= 0
+    return f"{ratio:.2f}", f"{required:g}", f"{aim:g}", "met" if met else "MISSED"
+
+
+def targets(title, rows):
+    print_table(("", "measured", "required", "aim", ""), rows, title)
+    print()
+    return all(row[-1] == "met" for row in rows)
+
+
+def time_ratio(one, other, rounds):
+    seconds = interleaved({"one": one, "other": other}, rounds)
+    return np.median(seconds["one"] / seconds["other"])
+
+
+def each(estimate, frames):
+    """A call that goes through several frames, since some take the slow way and one frame would hide that."""
+    return lambda: [estimate(x) for x in frames]
+
+
+def reductions():
+    rows = []
+    for elements, fewer in ((12, 8), (24, 12), (32, 20)):
+        full = Array.linear(elements)
+        reduced = synth.reduce(full, None, elements=fewer, method="doa", field_of_view=(-60, 60)).array
+        stacks = [independent(array, [-20, 5, 35], 512, 100) for array in (reduced, full)]
+        pairs = [(Estimator(array), stack) for array, stack in zip((reduced, full), stacks, strict=True)]
+        calls = time_ratio(*(each(auto, stack[:64]) for auto, stack in pairs), 30)
+        batch = time_ratio(*(lambda auto=auto, stack=stack: auto.batch(stack) for auto, stack in pairs), 15)
+        rows += [(f"{elements} to {fewer}, a call", *verdict(calls, 1, 0.8))]
+        rows += [(f"{elements} to {fewer}, a batch", *verdict(batch, 0.75, 0.55))]
+    return targets("auto, counting 3 sources in 100 samples: a reduced array's time over the full one's", rows)
+
+
+def imperfect_arrays():
+    rows = []
+    for array in (Array.circular(5, 0.35), *map(Array.linear, (4, 8, 16))):
+        shape = (32, len(array), 1)
+        errors = 10 ** (0.5 / 20 * rng.standard_normal(shape)) * np.exp(1j * np.radians(3) * rng.standard_normal(shape))
+        stack = errors * array.steering([20]) * noise(32, 1, 4096) + 0.1 * noise(32, len(array), 4096)
+        plain = baseline(array, HALF_CIRCLE if array.spacing else CIRCLE, 1)
+        speed = time_ratio(each(plain, stack), each(Estimator(array), stack), 15)
+        rows.append((f"{'line' if array.spacing else 'circle'} of {len(array)}", *verdict(speed, 1, 3)))
+    return targets("auto, counting, 4096 samples with errors of 3° and 0.5 dB: speed over the NumPy baseline", rows)
+
+
+def against_reading():
+    array = Array.circular(5, 0.3)
+    x, auto = independent(array, [40.03], 1, 1 << 20)[0].astype(np.complex64), Estimator(array)
+    # The greatest of the values as integers is the least work that touches every byte.
+    ratio = time_ratio(lambda: auto(x), x.view(np.int32).max, 40)
+    return targets("A KrakenSDR frame: time over one read of it", [("auto, counting", *verdict(ratio, 1.6, 1.2))])
 
 
 def two_paths():
@@ -178,15 +237,33 @@ def one_off():
         path = Path(folder, "small.npy")
         np.save(path, independent(Array.linear(8), [-20, 25], 1, 200)[0])
         command = [sys.executable, "-m", "doakit", "estimate", str(path), "--array", "ula:8:0.5"]
-        seconds = interleaved({"": lambda: subprocess.run(command, check=True, capture_output=True)}, 5)[""]
-    print(f"One `doakit estimate` of a small file, cache warm: {np.median(seconds):.2f} s")
+        run = partial(subprocess.run, check=True, capture_output=True)
+        empty = partial(tempfile.mkdtemp, dir=folder)
+        seconds = interleaved(
+            {
+                "first": lambda: run(command, env=os.environ | {"NUMBA_CACHE_DIR": empty()}),
+                "later": lambda: run(command),
+            },
+            3,
+        )
+    first, later = (np.median(seconds[name]) for name in ("first", "later"))
+    title = f"`doakit estimate` of a small file: {first:.2f} s with nothing compiled, over {later:.2f} s with all"
+    return targets(title, [("first over later", *verdict(first / later, 4, 2))])
+
+
+def held_to_avx2():
+    """Everything again without AVX-512, if this processor has that."""
+    if "NUMBA_CPU_NAME" in os.environ or not get_host_cpu_features().get("avx512f"):
+        return True
+    print("Held to AVX2\n", flush=True)
+    limits = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+    return subprocess.run([sys.executable, __file__], env=os.environ | limits).returncode == 0
 
 
 if __name__ == "__main__":
     print("BLAS:", ", ".join(f"{blas['internal_api']} {blas.get('architecture', '')}" for blas in threadpool_info()))
     with threadpool_limits(1):
-        met = [twelve_channels(), kraken_frame()]
+        met = [reductions(), imperfect_arrays(), twelve_channels(), kraken_frame(), against_reading()]
         two_paths()
         growth()
-    one_off()
-    sys.exit(0 if all(met) else 1)
+    sys.exit(0 if all([*met, one_off(), held_to_avx2()]) else 1)

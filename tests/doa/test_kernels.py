@@ -135,7 +135,7 @@ def test_the_fit_reaches_the_minimum_that_scipy_finds():
         return weights @ np.linalg.lstsq(waves_on_line(sines), vectors.T)[1]
 
     best = minimize(cost, [-0.3, 0.25])
-    nowhere, bounds = np.full((1, 2, 1), np.nan), np.array([[-1, 1, 0.1]])
+    nowhere, bounds = np.full((1, 2, 1), np.nan), np.array([[-1, 1, 0.1, 0, 0]])
     found, costs, _ = fit_waves(LINE, IDEAL, grid, grid, bounds, nowhere, vectors, weights, 2)
     assert np.sort(found[costs.argmin()].ravel()) == pytest.approx(best.x, abs=1e-4)
     assert costs.min() == pytest.approx(best.fun, rel=1e-4)

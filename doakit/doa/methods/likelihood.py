@@ -6,7 +6,7 @@ import numpy as np
 
 from doakit.array import MAX_ELEMENTS
 from doakit.doa.assessment import TOLERATED_MISFIT
-from doakit.doa.counting import fewest_waves
+from doakit.doa.counting import search_waves
 from doakit.doa.fitting import Fit, SignalSubspace, allow_for_slopes, best_fit, faint_field, first_fit, fit_robustly
 from doakit.doa.methods.base import Found, Method
 from doakit.doa.methods.coarray import coarray_length, coarray_music, fewest_uncorrelated
@@ -37,8 +37,10 @@ def auto(search: Search, data: Eigensystem, sources: int | None) -> Found:
     """
     if sources is not None and sources >= search.size:
         return coarray_music(search, data, sources)
+    if (fit := first_fit(search, data, sources)) is not None:
+        return _found(search, fit, data)
     if sources is None:
-        fit, data = fewest_waves(search, data)
+        fit, data = search_waves(search, data)
     else:
         fit, data = _given_waves(search, data, sources)
     if too_few(search.size, data.snapshots):
@@ -50,8 +52,6 @@ def auto(search: Search, data: Eigensystem, sources: int | None) -> Found:
 
 
 def _given_waves(search: Search, data: Eigensystem, sources: int) -> tuple[Fit, Eigensystem]:
-    if (fit := first_fit(search, data, sources)) is not None:
-        return fit, data
     rank = rank_of(data.values, data.snapshots)
     if too_few(search.size, data.snapshots) and rank < sources:
         return fit_robustly(search, data, SignalSubspace.without_noise(data), sources), data
