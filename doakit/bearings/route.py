@@ -34,6 +34,11 @@ class Route:
         self._tracker = Tracker()
         self._count = self._lost = 0
 
+    def following(self, before: "Route") -> "Route":
+        """This route in another's place, going on with its counts and tracks."""
+        self._tracker, self._count, self._lost = before._tracker, before._count, before._lost
+        return self
+
     def estimator(self, array: Array | None) -> Estimator:
         if array is None:
             raise InputError("The source does not say where its elements are. Give --array, such as ula:4:0.5.")
@@ -78,6 +83,7 @@ class Route:
     def _reading(self, frame: Frame, samples: int | None, heard: Heard) -> Reading:
         if heard.faults:
             frame = replace(frame, warnings=(*frame.warnings, *heard.faults))
+        self._tracker.face(frame.pose.heading if frame.pose else None)
         self._count, self._lost = self._count + 1, self._lost + frame.lost
         return Reading(
             number=self._count - 1,

@@ -52,6 +52,14 @@ class Tracker:
     def __init__(self) -> None:
         self._states: list[_State] = []
         self._ids = count(1)
+        self._heading: float | None = None
+
+    def face(self, heading: float | None) -> None:
+        """Sources keep their compass bearings when the array turns, and so their tracks."""
+        if heading is not None:
+            for state in self._states if self._heading not in (None, heading) else ():
+                state.azimuth += _turn(heading - (self._heading or 0.0))
+            self._heading = heading
 
     def update(
         self,

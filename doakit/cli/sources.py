@@ -134,11 +134,11 @@ class Limit:
                 return
 
 
-def recorder(path: Path, overwrite: bool, source: "Source") -> "SigmfWriter":
+def recorder(path: Path, overwrite: bool, source: "Source", beam: bool = False) -> "SigmfWriter":
     """A writer that cannot cost the user a recording, which no command can make again."""
     from doakit.files.sigmf_writer import SigmfWriter, sigmf_paths
 
     if path.suffix.lower() in (".npy", ".npz", ".mat", ".wav", ".csv", ".iqf"):
         raise InputError(f"Live recordings are SigMF, not {path.suffix}. Give a name such as {path.stem}.sigmf-meta.")
     check_outputs(sigmf_paths(path), files_of(source), ours=None if overwrite else lambda _: False)
-    return SigmfWriter(path, provenance=source.provenance)
+    return SigmfWriter(path, provenance=None if beam else source.provenance)

@@ -24,6 +24,8 @@ _ROLES = {
     "longitude": {"longitude", "lon", "long", "lng"},
     "east": {"east", "easting", "x"},
     "north": {"north", "northing", "y"},
+    "offset": {"offset"},
+    "bandwidth": {"bandwidth"},
     "frequency": {"frequency", "freq", "hz", "khz", "mhz", "ghz"},
     "transmitter": {"transmitter", "trial", "emitter", "target", "beacon", "fox", "collar", "tag", "animal"},
     "station": {"station", "site", "receiver", "observer"},
@@ -69,7 +71,7 @@ def read_bearing_table(text: str, path: str | Path, by: str | None = None) -> Be
                 "Add a column named bearing, in degrees clockwise from north."
             )
         roles["bearing"] = roles.pop("azimuth" if "azimuth" in roles else "heading")
-    unused = {"heading", *(() if own else ("azimuth", "aliases"))}
+    unused = {"heading", "offset", *(() if own else ("azimuth", "aliases", "bandwidth"))}
     unused |= {"east", "north"} if {"latitude", "longitude"} <= roles.keys() else {"latitude", "longitude"}
     columns = {
         role: _column(role, header[at], [(number, [cells[at]]) for number, cells in rows], path, delimiter)

@@ -28,14 +28,19 @@ def find_bearings(source: Source, *, pooled: bool = False, **options: Any) -> It
     `Reading.frame` then holds only the first samples.
     """
     rig, recording = _checked(source).rig, source.recording
-    route = Route(rig.chosen, rig.squelch, rig.signals, **with_noise_read(rig, options))
+    route = route_for(source, with_noise_read(rig, options))
     if recording is not None and recording.covariance is not None and rig.frame is None:
         return iter([route.of_covariance(source.covariance(), rig.snapshots)])
     if pooled and recording is not None and (rig.frame is None or rig.frame * recording.channels > _MOST_VALUES):
         return route.pooled(by_tuning(source.blocks()) if rig.frame is None else in_parts(source.blocks(), rig.frame))
+    return route.readings(source)
+
+
+def route_for(source: Source, options: dict[str, Any]) -> Route:
+    route = Route(source.rig.chosen, source.rig.squelch, source.rig.signals, **options)
     if not source.waits:
         _warm_up(source, route, options.get("method", "auto"))
-    return route.readings(source)
+    return route
 
 
 def with_noise_read(rig: Rig, options: dict[str, Any]) -> dict[str, Any]:

@@ -62,6 +62,11 @@ class Source:
         """What the radio is set to, as last read back from it."""
         return self._capture.link.settings
 
+    @property
+    def tunable(self) -> bool:
+        """Whether `tune` can set its frequency and gain."""
+        return "gain" in self._capture.link.controls
+
     def __enter__(self) -> Self:
         return self
 

@@ -23,6 +23,7 @@ from doakit.sim.signals import independent_signals
 MAX_VALUES = 2**28  # samples of all channels in one call: 2 GiB
 
 _MOTION_STEP = 1e-3  # degrees that a source may move before its steering vector is computed anew
+_DRIVING_STEP = 0.02  # the same on a drive, where each azimuth costs two geodesics
 _DELAYED_MOTION = 100  # such steps that a source may move while its delays stay as they are
 _ONE_WAVELENGTH = 0.01  # radians r.m.s. by which the elements' phases may vary over the band of a narrow source
 _RINGING = 256  # samples on each side that a fractional delay reaches
@@ -227,7 +228,7 @@ class Simulator:
         fastest = np.abs(self._rate).max(initial=0.0)
         if self._places:  # by the calmer half, since a corner of the route is a jump that no step could follow
             halves = np.abs(wrap(np.diff(self.azimuth_at(start + count * np.array([0, 0.5, 1])), axis=0)))
-            fastest = halves.max(axis=1).min() * 2 / count
+            fastest, degrees = halves.max(axis=1).min() * 2 / count, max(degrees, _DRIVING_STEP)
         step = count if fastest * count <= degrees else max(1, int(degrees / fastest))
         return step, self.azimuth_at(start + np.arange(0, count, step) + (step - 1) / 2)
 

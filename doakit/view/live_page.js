@@ -1,8 +1,8 @@
-// Draws state.json a few times a second. Text from the server only ever becomes text nodes.
+// Draws state.json, and holds what the other scripts share. Text from the server only ever becomes text nodes.
 "use strict";
 
 const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"];
-const PLOT = { left: 46, right: 680, top: 8, bottom: 176 };
+const PLOT = { left: 46, right: 0, top: 8, bottom: 176 };
 const RADIUS = 155;
 const HISTORY_SECONDS = 60;
 
@@ -22,6 +22,19 @@ const html = (tag, attributes, ...children) => fill(document.createElement(tag),
 const svg = (tag, attributes, ...children) =>
   fill(document.createElementNS(byId("polar").namespaceURI, tag), attributes, children);
 
+const ink = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
+const roundStep = (least) => [1, 2, 5, 10].map((digit) => digit * 10 ** Math.floor(Math.log10(least))).find((step) => step >= least);
+
+// A cleared canvas at the screen's own resolution.
+function sharp(canvas) {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  pen.font = "13px system-ui, sans-serif";
+  return { pen, width, height };
+}
+
 function multiples([low, high], step) {
   const values = [];
   for (let value = Math.ceil(low / step) * step; value <= high + 0.5; value += step) values.push(value + 0);
@@ -29,7 +42,7 @@ function multiples([low, high], step) {
 }
 
 function azimuthTicks() {
-  return multiples(range, [1, 2, 5, 10, 15, 30, 60].find((step) => (range[1] - range[0]) / step <= 7));
+  return multiples(range, [1, 2, 5, 10, 15, 30, 60, 90].find((step) => (range[1] - range[0]) / step <= 5));
 }
 
 function axes(x, xTicks, xLabel, y, yTicks, yLabel) {
@@ -55,6 +68,7 @@ function samplesOf(spectrum) {
 }
 
 function drawSpectrum(spectrum, sources) {
+  PLOT.right = byId("spectrum").clientWidth - 20;
   const floor = spectrum ? floorOf(spectrum) : -40;
   const x = scale(...range, PLOT.left, PLOT.right);
   const y = scale(floor, 0, PLOT.bottom, PLOT.top);
@@ -67,31 +81,36 @@ function drawSpectrum(spectrum, sources) {
   );
 }
 
-function drawPolar(spectrum, sources) {
-  // Azimuth grows counter-clockwise, and 0° is up.
-  const at = (azimuth, radius) => [-radius * Math.sin((azimuth * Math.PI) / 180), -radius * Math.cos((azimuth * Math.PI) / 180)];
+// Azimuth grows counter-clockwise. With a heading, north is up and the dial is a compass; otherwise 0° is up.
+function drawPolar(spectrum, sources, heading, paused) {
+  const compass = Number.isFinite(heading), up = compass ? heading : 0;
+  const at = (azimuth, radius) => [Math.sin, Math.cos].map((part) => -radius * part(((azimuth - up) * Math.PI) / 180));
+  const mark = (turn) => (compass ? ({ 0: "N", 90: "W", 180: "S", "-90": "E" })[turn] ?? degrees((360 - turn) % 360) : degrees(turn));
+  byId("dial").textContent = compass ? `Compass, with the array facing ${degrees(heading)}` : "Azimuths, seen from above with +x up";
   const ray = (azimuth, attributes) => svg("path", { d: `M0 0L${at(azimuth, RADIUS)}`, ...attributes });
   const radius = spectrum && scale(floorOf(spectrum), 0, 0, RADIUS);
   const points = spectrum ? samplesOf(spectrum).map(([azimuth, level]) => at(azimuth, radius(level))) : [];
   byId("polar").replaceChildren(
     ...[1, 2, 3].map((ring) => svg("circle", { class: "grid", r: (RADIUS * ring) / 3 })),
-    ...multiples([-150, 180], 30).flatMap((azimuth) => {
-      const [x, y] = at(azimuth, RADIUS + 19);
-      return [ray(azimuth, { class: "grid" }), svg("text", { x, y }, degrees(azimuth))];
+    ...multiples([-150, 180], 30).flatMap((turn) => {
+      const [x, y] = at(up + turn, RADIUS + 21), kind = compass && turn % 90 === 0 ? "point" : "";
+      return [ray(up + turn, { class: "grid" }), svg("text", { x, y, class: kind }, mark(turn))];
     }),
+    ...(compass ? [svg("polygon", { fill: "var(--good)", points: [at(0, RADIUS), at(4, RADIUS - 20), at(-4, RADIUS - 20)].join(" ") })] : []),
     svg("polygon", { class: "trace", fill: "var(--trace)", "fill-opacity": 0.12, "stroke-opacity": 0.4, points: points.join(" ") }),
     ...sources.flatMap(({ id, azimuth, aliases }) => {
       const [cx, cy] = at(azimuth, RADIUS);
       return [
         ...aliases.map((alias) => ray(alias, { stroke: colour(id), "stroke-dasharray": "3 5" })),
-        ray(azimuth, { class: "bearing", stroke: colour(id), "stroke-width": 3 }),
-        svg("circle", { cx, cy, r: 6, fill: colour(id) }),
+        ray(azimuth, { class: "bearing", stroke: colour(id), "stroke-width": 3, opacity: paused ? 0.45 : 1 }),
+        svg("circle", { cx, cy, r: 6, stroke: colour(id), fill: paused ? "var(--card)" : colour(id) }),
       ];
     }),
   );
 }
 
 function drawHistory(history) {
+  PLOT.right = byId("history").clientWidth - 20;
   const x = scale(HISTORY_SECONDS, 0, PLOT.left, PLOT.right);
   const y = scale(...range, PLOT.bottom, PLOT.top);
   // Dots, since a line would cross the whole plot where a track passes ±180°.
@@ -100,7 +119,7 @@ function drawHistory(history) {
     for (const [id, azimuth] of tracks) dots.set(colour(id), `${dots.get(colour(id)) ?? ""}M${x(age)} ${y(intoRange(azimuth))}h0`);
   }
   byId("history").replaceChildren(
-    ...axes(x, multiples([0, HISTORY_SECONDS], 10), (age) => (age ? `−${age} s` : "now"), y, azimuthTicks(), degrees),
+    ...axes(x, multiples([0, HISTORY_SECONDS], 15), (age) => (age ? `−${age} s` : "now"), y, azimuthTicks(), degrees),
     ...[...dots].map(([stroke, d]) => svg("path", { class: "track", d, stroke, "stroke-width": 3, "stroke-linecap": "round" })),
   );
 }
@@ -122,9 +141,21 @@ function drawTables(sources, levels) {
   );
 }
 
-function draw({ source, status, frames_per_second, reading, spectrum, history, notices }) {
+// With a signal that is followed, the plots show it alone.
+function draw({ source, status, frames_per_second, reading, spectrum, history, notices }, signal) {
   const sources = (reading?.tracks ?? []).map(({ id }, k) => (
     { id, azimuth: reading.azimuth[k], elevation: reading.elevation[k], std: reading.std[k], power: reading.power[k], aliases: reading.aliases[k] }));
+  let shown = sources, heading = reading?.bearing ? reading.heading : null;
+  if (signal) {
+    // Through a pause it keeps its compass bearing, however the array has turned since.
+    heading = signal.heading === null ? null : heading ?? signal.heading;
+    const turn = heading === null ? 0 : heading - signal.heading;
+    shown = signal.azimuth.map((azimuth, k) => (
+      { id: signal.tracks[k] ?? 1, azimuth: azimuth + turn, aliases: signal.aliases[k].map((alias) => alias + turn) }));
+    spectrum = signal.spectrum;
+    if (reading?.signals?.length > 1) history = history.map(([age, tracks]) => [age, tracks.filter(([id]) => signal.tracks.includes(id))]);
+  }
+  byId("sources").hidden = Boolean(reading?.signals && (signal || reading.signals.length > 1));
   if (spectrum) range = [spectrum.from, spectrum.to];
   byId("source").textContent = source;
   byId("status").textContent = status;
@@ -134,20 +165,8 @@ function draw({ source, status, frames_per_second, reading, spectrum, history, n
   byId("lost").textContent = reading ? `${reading.lost_total} lost` : "";
   byId("lost").className = reading?.lost_total ? "bad" : "";
   byId("notices").replaceChildren(...notices.map((notice) => html("li", {}, notice)));
-  drawSpectrum(spectrum, sources);
-  drawPolar(spectrum, sources);
+  drawSpectrum(spectrum, shown);
+  drawPolar(spectrum, shown, heading, signal && !signal.present);
   drawHistory(history);
   drawTables(sources, reading?.levels ?? []);
 }
-
-async function poll() {
-  let state = { source: byId("source").textContent, status: "disconnected", history: [], notices: [] };
-  try {
-    state = await (await fetch("state.json", { signal: AbortSignal.timeout?.(5000) })).json();
-  } catch {
-    // The stream has ended or is out of reach: the old bearings go, and polling carries on.
-  }
-  setTimeout(poll, 150);
-  draw(state);
-}
-poll();

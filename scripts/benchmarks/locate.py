@@ -1,4 +1,4 @@
-"""Fixes against the Cramér–Rao bound, the coverage of their ellipses, and their speed: 300 drives a row."""
+"""Fixes against the Cramér–Rao bound, the coverage of their ellipses, and their speed: 200 drives a row."""
 
 import sys
 from pathlib import Path
@@ -12,7 +12,7 @@ from doakit.cli.output import print_table
 sys.path.insert(0, str(Path(__file__).parents[2]))
 from tests.bearings.hunts import drive, miss, wandering
 
-TRIALS = 300
+TRIALS = 200
 
 
 def row(name, make, **options):

@@ -7,6 +7,7 @@ import shutil
 import signal
 from contextlib import closing
 from functools import reduce
+from itertools import islice
 from xml.etree import ElementTree
 
 import numpy as np
@@ -193,3 +194,10 @@ def test_a_drive_round_a_beacon_measures_the_array(cli, written, tmp_path):
     scene = written("scene.toml", 'array = "uca:5:0.35"\nfrequency = 145e6\nsources = [{azimuth = -40}]\n' + errors)
     assert cli("estimate", scene, "--array", array, "--json").lines[0]["azimuth"] == pytest.approx([-40], abs=0.5)
     assert "no recording of a drive" in cli("calibrate", scene, "--sweep", "beacon:48,11", "-o", array).err
+
+
+def test_a_source_keeps_its_track_round_a_corner(written):
+    with hw.open_source(written("drive.toml", DRIVE)) as source:
+        readings = list(islice(hw.find_bearings(source), 50, 70))
+    assert np.ptp([reading.pose.heading for reading in readings]) > 89
+    assert set.intersection(*({track.id for track in reading.tracks} for reading in readings))

@@ -147,6 +147,7 @@ class Logbook:
         if not usable.all() and not table.own:
             warnings.append(Notice("ignored", f"{path}: left out {count - usable.sum()} rows with an empty cell."))
         std, frequencies = (columns.get(role, np.full(count, np.nan)).tolist() for role in ("std", "frequency"))
+        widths = np.nan_to_num(columns.get("bandwidth", np.zeros(count))).tolist()
         names = columns.get("transmitter", np.full(count, "")).tolist()
         stations = [f"{path} {station}" for station in columns.get("station", [""] * count)]
         entries = list(
@@ -154,7 +155,7 @@ class Logbook:
         )
         for row in np.flatnonzero(usable).tolist():
             frequency = frequencies[row] if frequencies[row] > 0 else None
-            self._add(entries[row], frequency, 0.0, names[row], STATION_ERROR * table.own)
+            self._add(entries[row], frequency, widths[row], names[row], STATION_ERROR * table.own)
         return warnings
 
     def forget(self, before: float) -> None:

@@ -126,7 +126,8 @@ def spread_of(places: Places, scale: float, stated: bool, reach: float, station_
     slopes = np.column_stack([places.slope.real, places.slope.imag])
     weighted = slopes / errors.diagonal()[:, None]
     gain = np.linalg.pinv(slopes.T @ weighted) @ weighted.T
-    shared = station_error**2 * (places.station[:, None] == places.station)
+    together, decaying = _likeness(places)
+    shared = station_error**2 * (3 * together + decaying[-1]) / 4  # most of it is constant, and the rest wanders
     covariance, precision = covariance + gain @ shared @ gain.T, np.linalg.inv(errors + shared)
     # Σ is scaled as the covariance was, so that both draw the same ellipse.
     shrunk = np.trace(covariance @ slopes.T @ precision @ slopes) / 2
@@ -175,12 +176,17 @@ def _persistent_errors(places: Places, scale: float, stated: bool) -> list[tuple
             return [(own, np.zeros(1), np.zeros(1))]
         expected = max(expected, places.usual) if stated else max(min(expected, places.usual), _FIXED_ERROR)
         return [(own, (expected * ratios) ** 2, _log_prior(ratios))]
-    distance, together = np.abs(places.points[:, None] - places.points), places.station[:, None] == places.station
-    decaying = [together * np.exp(-distance / (decay * distance.max() + 1e-9)) for decay in _DECAYS]
-    kernels = [own, *decaying, together * 1.0, (decaying[1] + together) / 2]
+    together, decaying = _likeness(places)
+    kernels = [own, *decaying, together, (decaying[1] + together) / 2]
     prior = _log_prior(ratios, below=1.0) + np.log((1 - _NOTHING_PERSISTS) / len(kernels))
     nothing = own, np.zeros(1), np.log([_NOTHING_PERSISTS])
     return [nothing, *((kernel, (expected * ratios) ** 2, prior) for kernel in kernels)]
+
+
+def _likeness(places: Places) -> tuple[np.ndarray, list[np.ndarray]]:
+    """K for an error that one station has everywhere, and for errors that decay with distance."""
+    distance, together = np.abs(places.points[:, None] - places.points), places.station[:, None] == places.station
+    return together * 1.0, [together * np.exp(-distance / (decay * distance.max() + 1e-9)) for decay in _DECAYS]
 
 
 def misfit_at(places: Places, spread: Spread, positions: np.ndarray) -> np.ndarray:
