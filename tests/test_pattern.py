@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from doakit import Array, DoakitError
+from doakit.files.weights import load_weights
 from doakit.pattern import array_factor, levels, measure
-from doakit.synth.tapers import load_weights
 
 
 def test_uniform_line_has_its_textbook_metrics():
@@ -81,3 +81,23 @@ def test_a_pattern_without_sidelobes_says_so():
 def test_unusable_weights_are_refused(weights):
     with pytest.raises(DoakitError, match=r"[Ww]eights"):
         measure(Array.linear(3), weights)
+
+
+def test_a_panel_is_measured_where_its_beam_is():
+    metrics = measure(Array.rectangular(16, 16))
+    assert (metrics.elevation, metrics.grating_lobes) == (90, [])
+    assert metrics.directivity == pytest.approx(10 * np.log10(4 * np.pi * 64 / 2), abs=0.2)  # half goes below
+    assert metrics.sidelobe_level == pytest.approx(-13.147, abs=0.005)
+    assert (metrics.half_power_width, metrics.half_power_height) == pytest.approx([6.359] * 2, abs=0.005)
+
+
+@pytest.mark.parametrize("beam", [(40, 50), (-170, 12)])
+def test_a_steered_panel_has_the_sidelobes_of_its_sides(beam):
+    array = Array.rectangular(10, 12, 0.4)
+    metrics = measure(array, load_weights("chebyshev:25", array) * array.steering(*beam).conj())
+    assert (metrics.peak, metrics.elevation, metrics.sidelobe_level) == pytest.approx((*beam, -25), abs=0.02)
+
+
+def test_a_panel_of_cosine_elements_has_the_gain_of_its_area():
+    array = Array.rectangular(12, 12).with_pattern("cosine", 0.5, elevation=90)
+    assert measure(array).directivity == pytest.approx(10 * np.log10(4 * np.pi * 36), abs=0.1)

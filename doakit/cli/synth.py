@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from doakit.synth import Design, Problem, Runs
 
 _METHOD_HELP = (
-    "To reduce: ge-pso, mom-ga, free or doa. For a pattern: cone, local, pso, feedback-fit1, feedback-fit2, "
+    "To reduce: ge-pso, mom-ga, free, subset or doa. For a pattern: cone, local, pso, feedback-fit1, feedback-fit2, "
     "feedback-fit3, roots, crow, backtracking, cuckoo, bee-colony or genetic. Several, with commas, are compared. "
     "By default the one that the file names, or else the best for the problem."
 )
@@ -36,6 +36,9 @@ def run(
     output: Annotated[
         list[Path] | None, Option("-o", "--output", metavar="DESIGN", help="Write .json or .csv; may be repeated.")
     ] = None,
+    beams: Annotated[
+        Path | None, Option("--beams", metavar="CSV", help="Write the settings of every beam in the scan range.")
+    ] = None,
     plot: Annotated[
         Path | None, Option("--plot", metavar="PNG", help="Plot pattern, weights, layout and roots.")
     ] = None,
@@ -45,22 +48,27 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Design an array, or reduce one. Exits with 1 if the design misses what was asked."""
+    from doakit.files.designs import write_beams
     from doakit.synth import compare_methods, load_problem
     from doakit.synth.contest import best_of
     from doakit.synth.design import holds_design
     from doakit.view.design_tables import elements_table, headline, metrics_table, runs_table
 
     problem = _with_options(load_problem(problem_file), elements, tolerance, coupling)
-    targets = [path for path in (*(output or ()), plot, convergence, report) if path]
+    targets = [path for path in (*(output or ()), beams, plot, convergence, report) if path]
     _check_formats(output or [], [path for path in (plot, convergence) if path])
     check_outputs(targets, named_files(problem_file, coupling))
-    check_outputs(output or (), (), ours=None if overwrite else holds_design)
+    check_outputs([*(output or ()), beams], (), ours=None if overwrite else holds_design)
     names = [name.strip() for listed in method or () for name in listed.split(",")]
+    if beams:
+        _check_beams(beams, problem, names)
     with progress("Designing") as advance:
         results = compare_methods(problem, [*names] or [None], runs=runs, seed=seed or 0, progress=advance)
     design, compared = best_of([each.best for each in results]), runs > 1 or len(results) > 1
     for path in output or ():
         design.save(path)
+    if beams:
+        write_beams(beams, design.metrics["beams"])
     if plot or convergence or report:
         settings = {"problem": str(problem_file), "seed": seed, "runs": runs}
         _illustrate(problem, design, results, settings, plot, convergence, report)
@@ -84,6 +92,7 @@ def run(
 
 def _with_options(problem: "Problem", elements: int | None, tolerance: float | None, coupling: str | None) -> "Problem":
     from doakit.array import Array
+    from doakit.synth.line import check_movable, moved
 
     changes: dict[str, Any] = {}
     if coupling:
@@ -96,8 +105,8 @@ def _with_options(problem: "Problem", elements: int | None, tolerance: float | N
     elif elements and elements != len(problem.array):
         if problem.array.spacing is None or problem.array.broadside:
             raise InputError("--elements resizes an equally spaced line along y only. Change the problem's array.")
-        changes["array"] = Array.linear(elements, problem.array.spacing)
-        changes["frequency"] = problem.array.frequency
+        check_movable(problem.array, "Change the problem's array.")
+        changes["array"] = moved(problem.array, Array.linear(elements, problem.array.spacing).positions)
     return problem.replace(**changes) if changes else problem
 
 
@@ -111,6 +120,15 @@ def _check_formats(designs: list[Path], plots: list[Path]) -> None:
         from doakit.view.figure import check_plot_path  # Matplotlib is slow to load
 
         check_plot_path(path)
+
+
+def _check_beams(path: Path, problem: "Problem", methods: list[str]) -> None:
+    if path.suffix.lower() != ".csv":
+        raise InputError(f"The table of beams is written as CSV. End the name {path} in .csv.")
+    if not (problem.reduce and problem.reduce.scan) or "doa" in map(str.lower, methods or [problem.method or ""]):
+        raise InputError(
+            "--beams needs a pattern that is kept over a scan range. Add scan to [reduce], as in scan = 45."
+        )
 
 
 def _illustrate(

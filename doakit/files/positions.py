@@ -139,6 +139,10 @@ def _coordinates(columns: list[Column], table: Table, path: Path) -> list[Column
     geodetic = not with_role(columns, "x", "y") and with_role(columns, "latitude", "longitude")
     axes = ("latitude", "longitude", "z") if geodetic else ("x", "y", "z")
     found = [column for axis in axes for column in with_role(columns, axis)]
+    scaled = [
+        column for column in found if "wavelengths" in words_of(column.heading)
+    ]  # a design lists millimetres as well
+    found = scaled if {column.role for column in scaled} == {column.role for column in found} else found
     if len({column.role for column in found}) < len(found):
         names = listed("", (repr(column.heading) for column in found))
         raise InputError(f"{path} has two columns for one coordinate among {names}. Keep one each of x, y and z.")

@@ -1,33 +1,50 @@
-"""The lowest sidelobes for given positions, as a second-order cone programme solved by Clarabel.
+"""The lowest sidelobes for given positions, as a second-order cone programme (Lebret and Boyd, 1997).
 
 Minimise t subject to AF = 1 at the beam, |AF| ≤ t beyond the main lobe, |AF| ≤ depth in each null, and the limits
-on amplitude and reflection. The pattern is bound at a few points of u, and crests that break through between them
-are added until none does. Every round leaves demands out, so its optimum is a bound that no design can beat.
+on amplitude and reflection. The pattern is bound at a few points, and crests that break through between them are
+added until none does. Every round leaves demands out, so its optimum is a bound that no design can beat.
+
+A shaped beam has |AF| ≤ law in place of AF = 1, and a floor under |AF|. That floor is not convex, so it is put
+under the part of AF that is in phase with an earlier pattern.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from doakit.coupling import LINE_IMPEDANCE
-from doakit.pattern import crests
+from doakit.pattern.factor import Magnitude, ratio
+from doakit.pattern.regions import Region
+from doakit.synth.conic import Cones, Constraints, Outcome, solve_dense, solve_sparse
 from doakit.synth.layout import Layout
-from doakit.synth.line import steering
-from doakit.synth.mask import Mask, grid, ratio
+from doakit.synth.line import is_level_line
+from doakit.synth.mask import POINTING_LOSS, Mask, Sky, points_of
 
-_FIRST_DENSITY = 3  # points to a lobe in the first round
+_FIRST_DENSITY = 3.0  # points to a lobe in the first round; half as many each way in two dimensions
 _ROUNDS = 15
 _SETTLED = ratio(0.002)
+_SETTLED_SKY = ratio(0.015)  # there ridges, not crests, touch the limit, and they settle more slowly
+_SETTLED_SHAPE = ratio(0.0003)  # a dB of ripple is worth several dB of sidelobes
 _INWARD = ratio(-0.005)  # limits are drawn in by this much, so that the result meets them between points too
+_INWARD_SKY = ratio(-0.03)
 _LARGEST_NORM = 100.0  # of the weights, over that of equal ones; nobody can build a more superdirective array
+_MODEST_NORM = 1.6  # is tried first for a panel, whose many optima include some that waste most of its gain
+_DEEPEST_SHAPE = ratio(-100.0)  # wide flanks allow any level, which takes long to reach and cannot be built
+_BESIDE = 1e-4  # radians, for the slope of the pattern at the beam
+# Off a line the sides differ, and a peak exactly on the scan angle can cost 0.5 dB of sidelobes. So the pattern may
+# slope there by this much for each radian and wavelength of aperture, which loses about 0.02 dB.
+_SLOPE = 0.1
+_DENSE = 150_000  # entries of the constraints, from which dense algebra is the faster
 
 
 class Optimum(NamedTuple):
-    """The variables and their duals, and the points of u at which sidelobes and nulls were bound."""
+    """The variables and their duals, and the points at which each of the programme's limits was bound."""
 
     variables: np.ndarray
-    duals: np.ndarray
+    duals: np.ndarray | None
     points: list[np.ndarray]
 
     @property
@@ -35,141 +52,195 @@ class Optimum(NamedTuple):
         return max(float(self.variables[-1]), 1e-15)
 
 
+class _Limit(NamedTuple):
+    """|AF| ≤ height in some regions, or for a floor |AF| ≥ height. With no height, the limit is t."""
+
+    regions: list[Region]
+    height: Callable[[np.ndarray], np.ndarray] | None
+    density: float  # of the first points, over that of the sidelobes'
+    is_floor: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Programme:
     """The variables are the free parts of the weights, the largest amplitude, and the sidelobe level t.
 
     Attributes:
-        beam: The u at which AF = 1.
+        beam: The point at which AF = 1.
         reflection: The limit, if any.
+        earlier: For a shaped beam, the weights whose pattern gives the phases.
     """
 
     layout: Layout
     mask: Mask
     offsets: np.ndarray
-    beam: float
+    beam: np.ndarray
     reflection: float | None
+    earlier: np.ndarray | None = None
 
-    @property
+    @cached_property
     def basis(self) -> np.ndarray:
         """From the variables to the weights, (M, variables)."""
         parts = [self.layout.even, 1j * self.layout.odd] if "phases" in self.layout.parts else [self.layout.even]
         rows = np.vstack([*parts, np.zeros((2, len(self.offsets)))])
-        return (rows * steering(self.offsets, -self.mask.scan)).T
+        return (rows * self.layout.pointing(self.offsets)).T
 
     def weights(self, optimum: Optimum) -> np.ndarray:
         return self.basis @ optimum.variables
 
     def solve(self, *, settle: bool = True, density: float = _FIRST_DENSITY) -> Optimum | None:
         """The optimum, or None if none is found. Without `settle`, that of the first round."""
-        points = self._first_points(density)
+        points, optimum = self._first_points(density), None
+        norm = _MODEST_NORM if self._in_sky else _LARGEST_NORM
         for _ in range(_ROUNDS):
-            optimum = self._run(points)[0]
-            if optimum is None or not settle:
+            outcome = self._run(points, norm)
+            while norm < _LARGEST_NORM and self._is_cramped(outcome, norm):
+                outcome = self._run(points, norm := min(4 * norm, _LARGEST_NORM))
+            if outcome.variables is None:
+                return None
+            optimum = Optimum(outcome.variables, outcome.duals, points)
+            if not settle or not any(map(len, breaches := self._breaches(optimum))):
                 break
-            breaches = self._breaches(optimum)
-            if not any(map(len, breaches)):
-                break
-            points = [np.append(old, new) for old, new in zip(points, breaches, strict=True)]
+            points = [np.vstack(pair) for pair in zip(points, breaches, strict=True)]
         return optimum
 
     def is_infeasible(self) -> bool:
         """Whether the demands are proved to contradict each other, which a solver that merely stalls does not do."""
-        return self._run(self._first_points(4 * _FIRST_DENSITY))[1]
+        return self._run(self._first_points(_FIRST_DENSITY * (1.5 if self._in_sky else 4))).infeasible
 
     def slope(self, optimum: Optimum, moved: np.ndarray) -> np.ndarray:
         """How the optimum changes, to first order, with each of the slightly moved offsets, (n, M)."""
 
         def lagrangian(programme: Programme) -> float:
-            rows, constants, _ = programme._constraints(optimum.points)
+            rows, constants = programme._constraints(optimum.points).stacked()
             return -float(optimum.duals @ (rows @ optimum.variables + constants))
 
         return np.array([lagrangian(replace(self, offsets=offsets)) for offsets in moved]) - lagrangian(self)
 
+    def _is_cramped(self, outcome: Outcome, norm: float) -> bool:
+        """Whether the limit on the norm may have cost anything. If not, the optimum is also that without it."""
+        found = outcome.variables
+        return found is None or bool(np.linalg.norm(found[:-2]) * np.sqrt(len(self.offsets)) > 0.99 * norm)
+
+    @property
+    def _in_sky(self) -> bool:
+        return isinstance(self.mask, Sky)
+
+    @property
+    def _settled(self) -> float:
+        """A crest that breaks through its limit by less is left."""
+        return _SETTLED_SKY if self._in_sky else _SETTLED_SHAPE if self.mask.plateau else _SETTLED
+
+    @cached_property
+    def _limits(self) -> list[_Limit]:
+        mask, inward = self.mask, _INWARD_SKY if self._in_sky else _INWARD
+        assert mask.main is not None
+
+        def level(height: float) -> Callable[[np.ndarray], np.ndarray]:
+            return lambda points: np.full(points.shape[:-1], height)
+
+        limits = [_Limit(mask.sides, None, 1)]
+        limits += [_Limit([region], level(depth * inward), 2) for region, depth in mask.all_notches]
+        if plateau := mask.plateau:
+            return [
+                *limits,
+                _Limit([mask.main], level(1.0), 1),
+                _Limit([plateau.region], plateau.law, 2),
+                _Limit(
+                    [plateau.region], lambda points: plateau.law(points) * plateau.floor * self._settled**2, 2, True
+                ),
+            ]
+        if self.layout.problem.hold_peak and "phases" in self.layout.parts:
+            # A wide main lobe seldom peaks elsewhere, so this limit starts with no points.
+            limits.append(_Limit([mask.main], level(ratio(-POINTING_LOSS) * inward), 0))
+        return limits
+
+    def _steering(self, points: np.ndarray) -> np.ndarray:
+        return self.layout.steering(self.offsets, points)
+
     def _breaches(self, optimum: Optimum) -> list[np.ndarray]:
-        weights, aperture = self.weights(optimum), float(np.ptp(self.offsets))
+        weights, aperture = self.weights(optimum), self.layout.aperture(self.offsets)
 
-        def above(low: float, high: float, limit: float) -> np.ndarray:
-            if low == high:
-                return np.empty(0)
-            places, heights = crests(
-                lambda u: np.abs(steering(self.offsets, u) @ weights), grid(low, high, aperture, 24)
-            )
-            return places[heights > limit * _SETTLED + 1e-9]
+        def excess(limit: _Limit) -> Magnitude:
+            def over(points: np.ndarray) -> np.ndarray:
+                height = optimum.level if limit.height is None else limit.height(points)
+                magnitude = np.abs(self._steering(points) @ weights) / self.layout.gain
+                return height / (magnitude + 1e-12) if limit.is_floor else magnitude / (height + 1e-9)
 
-        sides = np.concatenate([[], *(above(*side, optimum.level) for side in self.mask.sides)])
-        return [sides, *(above(low, high, depth * _INWARD) for low, high, depth in self.mask.all_notches)]
+            return over
+
+        def above(limit: _Limit) -> list[np.ndarray]:
+            wide = (region for region in limit.regions if not region.is_point)
+            return [region.crests(excess(limit), aperture, above=self._settled)[0] for region in wide]
+
+        return [np.vstack([np.empty((0, 3)), *above(limit)]) for limit in self._limits]
 
     def _first_points(self, density: float) -> list[np.ndarray]:
-        aperture = float(np.ptp(self.offsets))
-        sides = np.concatenate([[], *(grid(*side, aperture, density) for side in self.mask.sides)])
-        return [sides, *(grid(notch.low, notch.high, aperture, 2 * density) for notch in self.mask.all_notches)]
+        aperture, density = self.layout.aperture(self.offsets), density / (2 if self._in_sky else 1)
+        return [
+            points_of(limit.regions * (limit.density > 0), aperture, limit.density * density) for limit in self._limits
+        ]
 
-    def _run(self, points: list[np.ndarray]) -> tuple[Optimum | None, bool]:
-        """The optimum if one was found, and whether the solver proved that there is none."""
-        import clarabel
-        from scipy import sparse
+    def _run(self, points: list[np.ndarray], norm: float = _LARGEST_NORM) -> Outcome:
+        constraints = self._constraints(points, norm)
+        large = sum(each.rows.size for each in constraints.cones) > _DENSE and "positions" not in self.layout.parts
+        return solve_dense(constraints) if large else solve_sparse(constraints)
 
-        rows, constants, cones = self._constraints(points)
-        size, settings, status = rows.shape[1], clarabel.DefaultSettings(), clarabel.SolverStatus
-        settings.verbose, settings.direct_solve_method = False, "qdldl"
-        data = sparse.csc_matrix((size, size)), np.eye(size)[-1], sparse.csc_matrix(-rows * (np.abs(rows) > 1e-12))
-        # The weights of an optimal pattern are seldom unique, and Clarabel's default of 1e-8 stalls on that.
-        for regularisation in (1e-7, 1e-6, 1e-5):
-            settings.static_regularization_constant = regularisation
-            result = clarabel.DefaultSolver(*data, constants, cones, settings).solve()
-            if result.status in (status.Solved, status.AlmostSolved):
-                return Optimum(np.array(result.x), np.array(result.z), points), False
-            if result.status in (status.PrimalInfeasible, status.AlmostPrimalInfeasible):
-                return None, True
-        return None, False
-
-    def _constraints(self, points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, list]:
-        """Rows and constants such that rows @ variables + constants lies in the cones."""
-        import clarabel
-
+    def _constraints(self, points: list[np.ndarray], norm: float = _LARGEST_NORM) -> Constraints:
         basis, problem = self.basis, self.layout.problem
         unit = np.eye(basis.shape[1])
         free, largest, level = unit[:-2], unit[-2], unit[-1]
-        blocks: list[tuple[np.ndarray, np.ndarray, list]] = []
+        zeros, ones, cones = [], [], []
 
-        def add(cone: type, rows: np.ndarray, first: float = 0.0) -> None:
-            blocks.append((rows, first * np.eye(len(rows))[0], [cone(len(rows))]))
+        def add_positive(rows: np.ndarray, constant: float = 0.0) -> None:
+            cones.append(Cones(rows[:, None], np.full((len(rows), 1), constant)))
 
         def add_discs(values: np.ndarray, radius_rows: np.ndarray, radius: float = 0.0) -> None:
             """|values @ variables| ≤ radius_rows @ variables + radius, row by row."""
-            rows = np.stack([np.broadcast_to(radius_rows, values.shape), values.real, values.imag], axis=1)
-            cones = [clarabel.SecondOrderConeT(3)] * len(values)
-            blocks.append((rows.reshape(-1, len(unit)), np.tile([radius, 0.0, 0.0], len(values)), cones))
+            parts = [np.broadcast_to(radius_rows, values.shape), values.real, values.imag]
+            if self._in_sky and np.abs(values.imag).max(initial=0) < 1e-9:  # a symmetric array's pattern is real
+                parts.pop()
+            cones.append(Cones(np.stack(parts, axis=1), np.tile(radius * np.eye(len(parts))[0], (len(values), 1))))
 
-        beam = steering(self.offsets, self.beam)
-        add(clarabel.ZeroConeT, np.stack([(beam @ basis).real, (beam @ basis).imag]), -1.0)
-        add(clarabel.SecondOrderConeT, np.vstack([0 * level, free]), _LARGEST_NORM / np.sqrt(len(basis)))
-        add(clarabel.NonnegativeConeT, level[None])
-        add_discs(steering(self.offsets, points[0]) @ basis, level)
-        for notch, u in zip(self.mask.all_notches, points[1:], strict=True):
-            values = steering(self.offsets, u) @ basis
-            if notch.depth:
-                add_discs(values / notch.depth, 0 * level, _INWARD)
+        def pattern(where: np.ndarray) -> np.ndarray:
+            return self._steering(where) @ basis / self.layout.gain
+
+        if self.mask.plateau is None:
+            ones.append(pattern(self.beam).real)
+            zeros.append(pattern(self.beam).imag)
+        cones.append(Cones(np.vstack([0 * level, free])[None], norm / np.sqrt(len(basis)) * np.eye(1, len(free) + 1)))
+        add_positive(level[None], -_DEEPEST_SHAPE if self.mask.plateau else 0.0)
+        for limit, where in zip(self._limits, points, strict=True):
+            values = pattern(where)
+            if limit.height is None:
+                add_discs(values, level)
+            elif not (height := limit.height(where)[:, None]).all():
+                zeros += [*values.real, *values.imag]
+            elif limit.is_floor:
+                turn = np.exp(-1j * np.angle(self._steering(where) @ self.earlier))[:, None]
+                add_positive((turn * values / height).real, -1.0)
             else:
-                add(clarabel.ZeroConeT, np.vstack([values.real, values.imag]))
+                add_discs(values / height, 0 * level, 1.0)
         if "phases" not in self.layout.parts:
             floor, top = problem.amplitude_range
-            add(
-                clarabel.NonnegativeConeT,
-                np.vstack([free - floor / top * largest, largest - free, 2 * free.sum(0) - largest]),
-            )
+            add_positive(np.vstack([free - floor / top * largest, largest - free, 2 * free.sum(0) - largest]))
         else:
-            add(clarabel.ZeroConeT, largest[None])
-            if problem.hold_peak:
-                add(clarabel.ZeroConeT, ((beam * self.offsets) @ basis).imag[None])
+            zeros.append(largest)
+            if problem.hold_peak and self.mask.plateau is None:
+                slopes = np.diff(pattern(self.mask.beside(_BESIDE)).real, axis=1)[:, 0] / (2 * _BESIDE)
+                if is_level_line(problem.array):
+                    zeros += list(slopes / (2 * np.pi))
+                else:
+                    add_positive(np.vstack([slopes, -slopes]), _SLOPE * problem.array.aperture / len(slopes))
         if self.reflection and problem.coupling:
             # For a current I ≥ 0, a reflection of at most g puts V / I in a disc.
             g, currents = self.reflection * _INWARD, np.abs(basis)
             centre, radius = (1 + g**2) / (1 - g**2), 2 * g / (1 - g**2)
             if problem.coupling.measure == "magnitude":
                 centre, radius = 0.0, (1 + g) / (1 - g)
-            voltages = steering(self.offsets, self.mask.scan)[:, None] * (self.layout.impedance(self.offsets) @ basis)
+            voltages = self.layout.pointing(self.offsets).conj()[:, None] * (
+                self.layout.impedance(self.offsets) @ basis
+            )
             add_discs(voltages / LINE_IMPEDANCE - centre * currents, radius * currents)
-        rows, constants, cones = zip(*blocks, strict=True)
-        return np.vstack(rows), np.concatenate(constants), [cone for listed in cones for cone in listed]
+        equal = np.array([*ones, *zeros])
+        return Constraints(equal * (np.abs(equal) > 1e-10), 1.0 * (np.arange(len(equal)) < len(ones)), cones)

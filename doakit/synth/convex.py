@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from doakit.errors import InputError
-from doakit.pattern import decibels
+from doakit.pattern.factor import decibels, ratio
 from doakit.synth.cone import Optimum, Programme
 from doakit.synth.layout import Layout
-from doakit.synth.mask import ZERO_DEPTH, Mask, ratio
+from doakit.synth.line import PROBES
+from doakit.synth.mask import ZERO_DEPTH, Cut, mask_of
 from doakit.synth.problem import Problem
 from doakit.synth.search import Progress, Solution
 from doakit.synth.verdict import rank_pattern
@@ -25,19 +27,36 @@ def has_convex_weights(problem: Problem) -> bool:
 
 
 def is_convex(problem: Problem) -> bool:
-    return "positions" not in problem.free and has_convex_weights(problem)
+    return "positions" not in problem.free and has_convex_weights(problem) and problem.shape is None
+
+
+def halved(problem: Problem) -> Layout:
+    """The layout, made symmetric where that loses nothing.
+
+    If opposite elements have conjugate responses, the mirrored and conjugated weights give the same levels. The mean
+    of both is then as good, and has half the unknowns, which for a panel saves most of the time.
+    """
+    layout = Layout(problem)
+    if problem.in_two_dimensions and layout.is_mirrored and not layout.reflection_limit:
+        vectors = layout.steering(layout.offsets, PROBES)[:, np.argsort(layout.offsets)]
+        if np.allclose(vectors, vectors[:, ::-1].conj(), atol=1e-9):
+            return Layout(problem.replace(symmetric=True))
+    return layout
 
 
 def solve_convex(problem: Problem, rng: np.random.Generator, progress: Progress) -> Solution:
     if not is_convex(problem):
         raise InputError(
             "The method 'cone' needs a convex problem: fixed positions, and free amplitudes, or free weights with "
-            "no least amplitude and no limit on reflection. Use 'local', which is the default here."
+            "no least amplitude and no limit on reflection. A shaped beam needs free weights on an equally spaced "
+            "line. Use 'local', which is the default here."
         )
-    layout, mask = Layout(problem), Mask.of(problem)
-    asked = Programme(layout, mask, layout.offsets, mask.scan, layout.reflection_limit)
-    if mask.edges is None:
-        asked = _narrowest(asked, ratio((problem.sidelobes or 0.0) - 0.003), progress)
+    layout, mask = halved(problem), mask_of(problem)
+    asked = Programme(layout, mask, layout.offsets, mask.beam, layout.reflection_limit)
+    if mask.main is None:
+        asked = _narrowest(
+            asked, ratio((problem.sidelobes or 0.0) - (0.02 if problem.in_two_dimensions else 0.003)), progress
+        )
     programme, optimum = settle(asked)
     bound = float(decibels(optimum.level))
     relaxed = programme.mask != asked.mask or programme.reflection != asked.reflection
@@ -62,26 +81,30 @@ def settle(programme: Programme) -> tuple[Programme, Optimum]:
         optimum = programme.solve()
     if optimum is None:
         raise InputError("The cone programme has no solution even with its nulls given up. Check the array's scale.")
-    if "phases" in programme.layout.parts and not programme.layout.problem.hold_peak:
-        return _move_peak(programme, optimum)
+    if (
+        "phases" in programme.layout.parts
+        and not programme.layout.problem.hold_peak
+        and isinstance(programme.mask, Cut)
+    ):
+        return _move_peak(programme, optimum, programme.mask)
     return programme, optimum
 
 
-def _move_peak(programme: Programme, optimum: Optimum) -> tuple[Programme, Optimum]:
+def _move_peak(programme: Programme, optimum: Optimum, mask: Cut) -> tuple[Programme, Optimum]:
     """The programme is convex for each place of the peak; search that one number across the main lobe."""
     from scipy.optimize import minimize_scalar
 
     tried = [(programme, optimum)]
 
-    def level(beam: float) -> float:
-        moved = replace(programme, beam=beam)
+    def level(place: float) -> float:
+        moved = replace(programme, beam=replace(mask, scan=place).beam)
         if (found := moved.solve()) is None:
             return 1e6
         tried.append((moved, found))
         return found.level
 
-    assert programme.mask.edges is not None
-    minimize_scalar(level, bounds=programme.mask.edges, options={"xatol": np.ptp(programme.mask.edges) / 500})
+    assert mask.edges is not None
+    minimize_scalar(level, bounds=mask.edges, options={"xatol": np.ptp(mask.edges) / 500})
     return min(tried, key=lambda pair: pair[1].level)
 
 
@@ -95,18 +118,32 @@ def _least(passes: Callable[[float], bool], low: float, high: float) -> float:
 
 def _narrowest(programme: Programme, ceiling: float, progress: Progress) -> Programme:
     """With a ceiling and no main lobe, the main lobe is the narrowest that allows the ceiling."""
-    scan, lobe = programme.mask.scan, 1 / float(np.ptp(programme.offsets))
-    widest, steps = min(8 * lobe, 0.9), iter(range(1, _HALVINGS + 1))
+    from scipy.optimize import brentq
+
+    lobe, in_sky = 1 / programme.layout.array.aperture, programme.layout.problem.in_two_dimensions
+    is_line = programme.layout.array.broadside is not None and not in_sky
+    widest, passed = min(8 * lobe, 0.9 if is_line else 2.5), list[float]()
 
     def of_width(half: float) -> Programme:
-        return replace(programme, mask=replace(programme.mask, edges=(max(scan - half, -1.0), min(scan + half, 1.0))))
+        return replace(programme, mask=programme.mask.with_half_width(half))
 
-    def passes(half: float) -> bool:
-        progress(next(steps), _HALVINGS)
-        return (optimum := of_width(half).solve()) is not None and optimum.level <= ceiling
+    @cache
+    def excess(half: float) -> float:
+        progress(min(excess.cache_info().currsize + 1, _HALVINGS), _HALVINGS)
+        optimum = of_width(half).solve() if half else None
+        over = float(decibels((1.0 if optimum is None else optimum.level) / ceiling))
+        passed.extend([half] * (over <= 0))
+        return over
 
-    half = _least(passes, 0.0, widest)
-    return of_width(half if half < widest else min(2 * lobe, widest))
+    # In dB the level falls nearly in a straight line as the main lobe widens, which suits Brent's method.
+    low = 0.0
+    for high in np.minimum([2 * lobe, 4 * lobe, widest], widest):
+        if excess(high) <= 0:
+            if excess(low) > 0:
+                brentq(excess, low, high, xtol=lobe * (1e-2 if in_sky else 1e-4))
+            break
+        low = high
+    return of_width(min(passed, default=0.0) or min(2 * lobe, widest))
 
 
 def _relax(programme: Programme) -> Programme:

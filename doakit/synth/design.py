@@ -10,14 +10,8 @@ import numpy as np
 from doakit.array import Array
 from doakit.errors import InputError
 from doakit.files.atomic import write_text
-from doakit.files.designs import design_document, read_design
-from doakit.files.tables import write_csv
+from doakit.files.designs import BEAM_COLUMNS, ELEMENT_COLUMNS, design_document, read_design, write_elements
 from doakit.files.text import read_json, read_text
-
-_COLUMNS = (
-    *("element", "x (wavelengths)", "y (wavelengths)", "z (wavelengths)"),
-    *("real", "imaginary", "magnitude", "phase (deg)"),
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +44,11 @@ class Design:
         return design_document(self.array, self.weights, self.metrics)
 
     def save(self, path: str | Path) -> None:
-        """Write the whole design as .json, or its positions and weights as .csv."""
+        """Write the whole design as .json, or a row for each element as .csv."""
         if check_suffix(path) == ".json":
             write_text(path, json.dumps(self.to_dict(), indent=1, allow_nan=False) + "\n")
-            return
-        weights = self.weights
-        table = np.column_stack(
-            [self.array.positions, weights.real, weights.imag, abs(weights), np.angle(weights, True)]
-        )
-        write_csv(path, _COLUMNS, ([element, *row] for element, row in enumerate(table.tolist())))
+        else:
+            write_elements(path, self.array, self.weights, self.metrics.get("hardware", {}))
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
@@ -67,10 +57,10 @@ class Design:
 
 
 def holds_design(path: Path) -> bool:
-    """Whether a file is one that `Design.save` writes."""
+    """Whether a file is one that `doakit synth` writes as a design or a table of beams."""
     try:
         if check_suffix(path) == ".csv":
-            return read_text(path).startswith(",".join(_COLUMNS))
+            return read_text(path).startswith((",".join(ELEMENT_COLUMNS), ",".join(BEAM_COLUMNS)))
         return read_json(path).keys() >= {"positions", "weights", "metrics"}
     except InputError:
         return False

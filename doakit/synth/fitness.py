@@ -1,13 +1,18 @@
 """The costs that population methods minimise, for a whole population at once."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from doakit.pattern import decibels
+from doakit.errors import InputError
+from doakit.pattern.factor import decibels, ratio
+from doakit.pattern.regions import Arc
+from doakit.synth.gauge import Gauge
 from doakit.synth.layout import Layout
-from doakit.synth.line import steering
-from doakit.synth.mask import ZERO_DEPTH, Mask, grid, ratio
+from doakit.synth.line import is_level_line, shared_gain
+from doakit.synth.mask import ZERO_DEPTH, Cut, mask_of
 from doakit.synth.optimisers import Landscape
 from doakit.synth.problem import Problem
 from doakit.synth.search import Encoded
@@ -35,23 +40,28 @@ class Readings(NamedTuple):
 
 
 class Fitness:
-    """Samples patterns on one grid in u, which holds the edges, the scan angle and the nulls exactly."""
+    """Samples a line's patterns on one grid in u, which holds the edges, the scan angle and the nulls exactly."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.mask, self.layout = problem, Mask.of(problem), Layout(problem)
-        mask, aperture = self.mask, problem.array.aperture
+        mask, aperture = mask_of(problem), problem.array.aperture
+        if not isinstance(mask, Cut) or not _is_pencil_of_line(problem):
+            raise InputError("This method is for the pencil beam of a line. Choose another, or none.")
+        self.problem, self.mask, self.layout = problem, mask, Layout(problem)
+        self.nulls = [(arc.low, arc.high) for arc, _ in mask.notches if isinstance(arc, Arc)]
         if "positions" in problem.free:
             aperture = problem.aperture or (len(problem.array) - 1) * min(problem.largest_gap, 1.0)
         low, high = mask.edges or (mask.scan - 0.25 / aperture, mask.scan + 0.25 / aperture)
-        marks = [mask.scan, low, high, low + _INSIDE, high - _INSIDE, *(u for notch in mask.notches for u in notch[:2])]
-        self.u = np.unique(np.clip([*grid(-1, 1, aperture, _DENSITY), *marks], -1, 1).round(12))
+        marks = [mask.scan, low, high, low + _INSIDE, high - _INSIDE, *np.ravel(self.nulls)]
+        whole = mask.arc(-1, 1)
+        self.u = np.unique(np.clip([*whole.places(aperture, _DENSITY), *marks], -1, 1).round(12))
         self.scan, self.low, self.high = map(self._index, (mask.scan, low, high))
-        self.notches = [slice(self._index(notch.low), self._index(notch.high) + 1) for notch in mask.notches]
+        self.notches = [slice(self._index(first), self._index(last) + 1) for first, last in self.nulls]
         self.depths = np.array([notch.depth for notch in mask.notches])
         self.widths = (np.gradient(np.arcsin(self.u)) / np.pi).astype(np.float32)
         # Single precision is good to about −120 dB, and several times faster. Only deep nulls need more.
         precision = np.complex128 if self.depths.min(initial=1.0) < ratio(-70.0) else np.complex64
-        self.steering = steering(self.layout.offsets, self.u).T.astype(precision, "C")
+        self.steering = self.layout.steering(self.layout.offsets, whole.at(self.u)).T.astype(precision, "C")
+        self.gain = np.abs(shared_gain(problem.array, whole.at(self.u))).astype(np.float32)
 
     def _index(self, u: float) -> int:
         return int(np.abs(self.u - u).argmin())
@@ -62,7 +72,7 @@ class Fitness:
         phases = (2 * np.pi * offsets).astype(np.float32)[..., None] * self.u.astype(np.float32)
         parts = np.stack([weights.real, weights.imag], axis=1).astype(np.float32)
         even, odd = parts @ np.cos(phases), parts @ np.sin(phases)  # a twentieth of the time that doubles take
-        return np.hypot(even[:, 0] - odd[:, 1], even[:, 1] + odd[:, 0])
+        return self.gain * np.hypot(even[:, 0] - odd[:, 1], even[:, 1] + odd[:, 0])
 
     def read(self, offsets: np.ndarray, weights: np.ndarray) -> Readings:
         levels, rows = self._magnitudes(offsets, weights), np.arange(len(weights))
@@ -119,14 +129,32 @@ class Fitness:
         return 100 * np.abs(read.nulls - self.depths).sum(axis=1) + 1 - read.beam + spread
 
 
+def _is_pencil_of_line(problem: Problem) -> bool:
+    return is_level_line(problem.array) and problem.shape is None
+
+
+def _gauged(layout: Layout) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+    """The cost of any other pattern: its sidelobe level in dB, raised by what it misses."""
+    mask = mask_of(layout.problem)
+    if mask.main is None:
+        raise InputError("Off a line this method needs the main lobe. Give main_lobe or main_lobe_radius.")
+    gauge = Gauge.of_mask(layout, mask)
+    return lambda offsets, weights: gauge.cost(np.abs(weights @ gauge.matrix.T)) + _FIRM * layout.mismatch(weights)
+
+
 def encode_layout(problem: Problem, han_wang: int | None = None) -> Encoded:
     """The free amplitudes, phases and gaps themselves are the coordinates."""
-    fitness = Fitness(problem.replace(symmetric=True) if problem.search.symmetric else problem)
-    layout = fitness.layout
+    problem = problem.replace(symmetric=True) if problem.search.symmetric else problem
+    read: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    if han_wang or _is_pencil_of_line(problem):
+        fitness = Fitness(problem)
+        layout, read = fitness.layout, partial(fitness.han_wang, number=han_wang) if han_wang else fitness.penalised
+    else:
+        layout = Layout(problem)
+        read = _gauged(layout)
 
     def cost(points: np.ndarray) -> np.ndarray:
-        decoded = layout.decode(points)
-        return fitness.han_wang(*decoded, han_wang) if han_wang else fitness.penalised(*decoded)
+        return read(*layout.decode(points))
 
     # Any amplitudes leave the steered array steered; only slight changes of phase or gap do.
     scatter = np.full(len(layout.start), 0.02)

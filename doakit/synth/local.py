@@ -1,7 +1,7 @@
 """The method `local`: sequential quadratic programming from many starts, for problems that are not convex.
 
 Where positions are free and the weights alone would be convex, only the gaps are searched, and each trial's weights
-come from the cone programme.
+come from the cone programme. Shaped beams and patterns in two dimensions go to `descent`.
 """
 
 from functools import lru_cache
@@ -10,12 +10,12 @@ import numpy as np
 
 from doakit.array import Array
 from doakit.errors import InputError
-from doakit.pattern import decibels
+from doakit.pattern.factor import decibels, ratio
 from doakit.synth.cone import Programme
 from doakit.synth.convex import has_convex_weights, settle
+from doakit.synth.descent import solve_by_descent
 from doakit.synth.layout import Layout
-from doakit.synth.line import steering
-from doakit.synth.mask import Mask, grid, ratio
+from doakit.synth.mask import Mask, Sky, mask_of, points_of
 from doakit.synth.problem import Problem
 from doakit.synth.search import Progress, Solution
 from doakit.synth.verdict import rank_pattern
@@ -30,9 +30,13 @@ _ZERO = ratio(-110.0)
 
 
 def solve_locally(problem: Problem, rng: np.random.Generator, progress: Progress) -> Solution:
-    layout, mask = Layout(problem), Mask.of(problem)
-    if mask.edges is None:
-        raise InputError("The method 'local' needs the main lobe. Give first_null_width or main_lobe.")
+    layout, mask = Layout(problem), mask_of(problem)
+    if mask.main is None:
+        raise InputError(
+            "The method 'local' needs the main lobe. Give first_null_width, main_lobe or main_lobe_radius."
+        )
+    if problem.shape or (problem.in_two_dimensions and not layout.reflection_limit):
+        return solve_by_descent(layout, mask, rng, progress)
     nested = "positions" in layout.parts and has_convex_weights(problem)
     shortest = (
         problem.smallest_gap * (len(problem.array) - 1) if "positions" in layout.parts else problem.array.aperture
@@ -89,14 +93,14 @@ class _DirectSearch:
         """The sidelobe level reached, raised by any breach of the other demands, and the point."""
         from scipy.optimize import minimize
 
-        aperture = 1.2 * float(np.ptp(self.layout.decode(start[None])[0]))
-        sides = np.concatenate([[], *(grid(*side, aperture, density) for side in self.mask.sides)])
-        notches = [
-            (u, max(depth * _INWARD, _ZERO))
-            for low, high, depth in self.mask.all_notches
-            for u in grid(low, high, aperture, 4 * density)
-        ]
-        nulls, depths = np.reshape(notches, (-1, 2)).T
+        aperture = 1.2 * self.layout.aperture(self.layout.decode(start[None])[0])
+        spread = np.sqrt(density) / 2 if isinstance(self.mask, Sky) else density
+        sides = points_of(self.mask.sides, aperture, spread)
+        notches = [region.points(aperture, 4 * spread) for region, _ in self.mask.all_notches]
+        nulls = np.vstack([np.empty((0, 3)), *notches])
+        depths = np.repeat(
+            [max(depth * _INWARD, _ZERO) for _, depth in self.mask.all_notches], [*map(len, notches)] or 0
+        )
 
         @lru_cache(maxsize=1)
         def headroom(packed: bytes) -> tuple[np.ndarray, np.ndarray]:
@@ -133,12 +137,13 @@ class _DirectSearch:
         offsets, weights = layout.decode(nudged, squeeze=False)
         places = np.broadcast_to(offsets, weights.shape)
         # The pattern at each nudged point, to first order. Two points beside the beam tell whether it peaks there.
-        u = np.concatenate([self.mask.scan + np.array([0, -_BESIDE, _BESIDE]) / np.ptp(places[0]), nulls, sides])
-        terms = steering(places[0], u)
+        around = self.mask.beside(_BESIDE / layout.aperture(places[0])).reshape(-1, 3)
+        points = np.vstack([self.mask.beam, around, nulls, sides])
+        terms = layout.steering(places[0], points)
         pattern = terms @ weights.T
         if "positions" in layout.parts:
-            pattern += 2j * np.pi * u[:, None] * (terms @ (weights[0] * (places - places[0])).T)
-        beside, nulled, sidelobes = np.split(pattern[1:] / (pattern[0] + 1e-300), [2, 2 + len(nulls)])
+            pattern += 2j * np.pi * (points @ layout.axis)[:, None] * (terms @ (weights[0] * (places - places[0])).T)
+        beside, nulled, sidelobes = np.split(pattern[1:] / (pattern[0] + 1e-300), np.cumsum([len(around), len(nulls)]))
         # |AF| has no slope to follow through a zero, so a box around each null's disc guides the steps.
         rows = [z[-1] - np.abs(sidelobes), *(depths[:, None] - (turn * nulled).real for turn in (1, -1, 1j, -1j))]
         rows.append((depths[:, None] - np.abs(nulled))[depths > _ZERO])
@@ -163,7 +168,7 @@ class _GapSearch:
         self.layout, self.mask = layout, mask
 
     def _programme(self, gaps: np.ndarray) -> Programme:
-        return Programme(self.layout, self.mask, self.layout.place(gaps), self.mask.scan, self.layout.reflection_limit)
+        return Programme(self.layout, self.mask, self.layout.place(gaps), self.mask.beam, self.layout.reflection_limit)
 
     def finish(self, point: np.ndarray) -> tuple[Array, np.ndarray]:
         gaps = self.descend(point, 3 * _ROUGH)[1][self.layout.parts["positions"]]

@@ -27,7 +27,7 @@ def encode_roots(problem: Problem) -> Encoded:
     fitness, spacing = Fitness(problem), problem.array.spacing
     mask, layout = fitness.mask, fitness.layout
     suits = problem.free == ("amplitudes", "phases") and not problem.amplitude_range[0] and mask.nulled_edges
-    if not suits or spacing is None or mask.edges is None or any(null.span for null in problem.nulls):
+    if not suits or spacing is None or mask.edges is None or any(null.span or null.radius for null in problem.nulls):
         raise InputError(
             "The method 'roots' needs equally spaced elements, free = 'weights' with no least amplitude, "
             "a first_null_width, and nulls at single angles. Choose another method, or none."
@@ -39,7 +39,7 @@ def encode_roots(problem: Problem) -> Encoded:
         return np.mod(angles - centre, 2 * np.pi)
 
     centre = 2 * np.pi * spacing * mask.scan
-    fixed = beyond_beam(2 * np.pi * spacing * np.array([*mask.edges, *(notch.low for notch in mask.notches)]))
+    fixed = beyond_beam(2 * np.pi * spacing * np.array([*mask.edges, *(low for low, _ in fitness.nulls)]))
     original = np.sort(np.mod(np.angle(np.roots(problem.excitations[np.argsort(layout.offsets)][::-1])), 2 * np.pi))
     if len(original) < len(problem.array) - 1:
         raise InputError("The method 'roots' starts from the problem's weights, and the last of them must not be 0.")
@@ -52,7 +52,7 @@ def encode_roots(problem: Problem) -> Encoded:
 
     def design(point: np.ndarray) -> tuple[Array, np.ndarray]:
         weights = decode(point[None])[0]
-        beam = np.sum(weights * np.exp(2j * np.pi * mask.scan * layout.offsets))
+        beam = layout.steering(layout.offsets, mask.beam) @ weights
         return layout.build(layout.offsets, weights * np.exp(-1j * np.angle(beam)))
 
     # Roots are interchangeable, so nothing is lost by keeping each near its own place in the order.

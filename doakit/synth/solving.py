@@ -1,5 +1,8 @@
 """From a problem to a measured design."""
 
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -12,14 +15,20 @@ from doakit.array import Array
 from doakit.errors import InputError
 from doakit.files.settings import check_settings
 from doakit.synth.design import Design
+from doakit.synth.finishing import finish_pattern, finish_reduction
+from doakit.synth.line import is_level_line
+from doakit.synth.mask import mask_of
 from doakit.synth.methods import choose
 from doakit.synth.problem import Problem, as_problem
+from doakit.synth.reduction import Reduction
 from doakit.synth.search import Progress, Solution
-from doakit.synth.verdict import judge_pattern, judge_reduction
 
 Seed = int | np.random.Generator | None
 
 _PROVEN = 0.02  # dB; a design this close to its bound is optimal
+_WIDENINGS, _HEADROOM = 5, 0.3  # tries at most, and the dB by which each aims lower than the last one's miss
+_FEW = 24  # elements, up to which every count is tried
+_TRIES = 20  # about how many counts a tolerance takes
 
 
 def solve(
@@ -37,35 +46,54 @@ def solve(
         raise InputError(f"The seed must not be negative; got {seed}.")
     rng, progress = np.random.default_rng(seed), progress or (lambda done, total: None)
 
-    def attempt(sized: Problem, report: Progress) -> Design:
-        with _one_thread():
-            solution = run(sized, rng, report)
-        if sized.reduce is None:
-            metrics = judge_pattern(sized, solution.array, solution.weights)
+    with _one_thread():
+        if problem.reduce is None:
+            solution, weights, metrics = _with_headroom(problem, lambda asked: run(asked, rng, progress))
         else:
-            metrics = judge_reduction(sized, solution.array, solution.weights, for_bound=name == "doa")
-        origin = {"method": name, "seed": int(seed) if isinstance(seed, Integral) else None}
-        proofs = solution.facts | ({} if solution.bound is None else {"sidelobe_bound": solution.bound})
-        return Design(
-            solution.array, solution.weights, origin | _status(solution, metrics) | metrics | proofs, solution.history
-        )
+            reduction = Reduction(problem, for_bound=name == "doa")
+            solution, demands = _fewest(reduction, lambda sized, report: run(sized, rng, report), progress)
+            weights, metrics = finish_reduction(reduction, solution, demands, progress)
+    origin = {"method": name, "seed": int(seed) if isinstance(seed, Integral) else None}
+    proofs = solution.facts | ({} if solution.bound is None else {"sidelobe_bound": solution.bound})
+    return Design(solution.array, weights, origin | _status(solution, metrics) | metrics | proofs, solution.history)
 
-    if problem.reduce is None or problem.reduce.elements:
-        return attempt(problem, progress)
 
-    def with_count(count: int) -> Design:
-        assert problem.reduce is not None
-        progress(count, len(problem.array))
-        return attempt(problem.replace(reduce=problem.reduce.model_copy(update={"elements": count})), lambda *_: None)
+def _with_headroom(problem: Problem, run: Callable[[Problem], Solution]) -> tuple[Solution, np.ndarray, dict[str, Any]]:
+    """A ceiling alone gives a beam that just meets it. If hardware steps then break it, a wider beam is designed."""
+    solution = run(problem)
+    tries, aim = [(solution, *finish_pattern(problem, solution))], problem.sidelobes or 0.0
+    if problem.sidelobes and problem.hardware and problem.hardware.has_steps and mask_of(problem).main is None:
+        while len(tries) < _WIDENINGS and (over := (tries[-1][2]["sidelobe_level"] or -np.inf) - problem.sidelobes) > 0:
+            aim = max(aim - over - _HEADROOM * len(tries), -200.0)
+            solution = replace(run(problem.replace(sidelobes=aim)), bound=None, infeasible=False)
+            tries.append((solution, *finish_pattern(problem, solution)))
+    return min(tries, key=lambda each: (len(each[2]["misses"]), each[2]["sidelobe_level"] or 0.0))
 
-    # The error does not fall steadily with the count, so bisection could pass the fewest by. Large arrays are
+
+def _fewest(
+    reduction: Reduction, run: Callable[[Problem, Progress], Solution], progress: Progress
+) -> tuple[Solution, dict[str, Any]]:
+    """The solution of the size asked for, or else the smallest that meets the demands; and its verdict on those."""
+    problem, total = reduction.problem, len(reduction.problem.array)
+    if reduction.wanted.elements:
+        return (solution := run(problem, progress)), reduction.demands(solution)
+    tried: dict[int, tuple[Solution, dict[str, Any]]] = {}
+
+    def will_do(count: int) -> bool:
+        progress(min(len(tried) + 1, _TRIES), _TRIES)
+        sized = problem.replace(reduce=reduction.wanted.model_copy(update={"elements": count}))
+        tried[count] = (solution := run(sized, lambda *_: None)), reduction.demands(solution)
+        return not tried[count][1]["misses"]
+
+    if total > _FEW and not is_level_line(problem.array):
+        return tried[min(2 + bisect_left(range(2, total), True, key=will_do), total - 1)]
+    # The error does not fall steadily with the count, so bisection could pass the fewest by. Large lines are
     # climbed in strides, and the last stride again step by step.
-    most, stride = len(problem.array) - 1, 1 + len(problem.array) // 24
-    for count in (*range(2, most, stride), most):
-        if not (design := with_count(count)).misses:
-            fewer = map(with_count, range(max(2, count - stride + 1), count))
-            return next((smaller for smaller in fewer if not smaller.misses), design)
-    return design
+    stride = 1 + total // _FEW
+    for count in (*range(2, total - 1, stride), total - 1):
+        if will_do(count):
+            return tried[next(filter(will_do, range(max(2, count - stride + 1), count)), count)]
+    return tried[total - 1]
 
 
 def _one_thread() -> threadpool_limits:
@@ -78,9 +106,12 @@ def _one_thread() -> threadpool_limits:
 def _status(solution: Solution, metrics: dict[str, Any]) -> dict[str, str]:
     if metrics["misses"]:
         return {"status": "infeasible" if solution.infeasible else "missed"}
-    level = metrics["sidelobe_level"]
+    aim = "shape_sidelobe_level" if "shape_sidelobe_level" in metrics else "sidelobe_level"
+    level = metrics[aim]
     proven = solution.bound is not None and level is not None and abs(level - solution.bound) <= _PROVEN
-    return {"status": "optimal" if proven or solution.facts.get("exhaustive") else "met"}
+    if proven or solution.facts.get("exhaustive"):
+        return {"status": "optimal", "optimal_in": aim if proven else "bound_ratio"}
+    return {"status": "met"}
 
 
 def reduce(
@@ -94,6 +125,8 @@ def reduce(
     field_of_view: tuple[float, float] | None = None,
     ambiguity: float = -5.0,
     on_grid: bool = True,
+    scan: float | None = None,
+    elevation: tuple[float, float] | None = None,
     seed: Seed = 0,
 ) -> Design:
     """Replace an array by one with fewer elements.
@@ -103,18 +136,24 @@ def reduce(
         elements: How many elements to end with.
         tolerance: Without `elements`, find the fewest whose error Σ|AF − AF₀|² / Σ|AF|² is at most this.
             For "doa" it is the share by which the bound may grow.
-        method: "ge-pso" or "mom-ga" match the pattern with equal spacing, and "free" with any. "doa" keeps the
-            bound on direction finding lowest.
+        method: "ge-pso" or "mom-ga" match the pattern with equal spacing, "free" with any positions, and
+            "subset" with the array's own. "doa" keeps the bound on direction finding lowest.
         min_gap: In wavelengths. By default 0.5, or the reference's smallest gap if that is less.
-        field_of_view: For "doa", the azimuths that must be told apart. For a line ±60° by default.
-        ambiguity: For "doa", the highest ambiguity lobe allowed, in dB.
+        field_of_view: The azimuths that must be told apart. For "doa" on a line, ±60° by default.
+        ambiguity: The highest ambiguity lobe allowed there, in dB.
         on_grid: For "doa", whether to choose among the reference's positions.
+        scan: Keep the pattern at every steering within so many degrees of the normal.
+        elevation: The elevations that must be told apart, for an array that is not a line.
     """
-    wanted = {"elements": elements, "tolerance": tolerance, "field_of_view": field_of_view}
+    wanted = {"elements": elements, "tolerance": tolerance, "field_of_view": field_of_view, "scan": scan}
+    wanted |= {"elevation": elevation}
+    # A key that is given counts as a demand, so defaults are left out.
+    limits = {"ambiguity": ambiguity} if ambiguity != -5.0 else {}
+    limits |= {} if on_grid is True else {"on_grid": on_grid}
     settings: dict[str, Any] = {
         "array": array,
         "weights": "uniform" if weights is None else weights,
         "min_gap": min_gap,
     }
-    settings["reduce"] = wanted | {"ambiguity": ambiguity, "on_grid": on_grid}
+    settings["reduce"] = wanted | limits
     return solve(check_settings(settings, Problem, "reduce"), method=method, seed=seed)

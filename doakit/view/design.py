@@ -8,20 +8,28 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from doakit import pattern
-from doakit.array import Array
+from doakit.array import Array, within, wrap
+from doakit.pattern.factor import decibels, point, view
+from doakit.pattern.regions import Arc
 from doakit.synth import Design, Problem, Runs
-from doakit.synth.line import angle
-from doakit.synth.mask import Mask
-from doakit.synth.verdict import reference_weights
+from doakit.synth.mask import Cut, mask_of
+from doakit.synth.problem import unwrapped
+from doakit.synth.reduction import Reduction
 from doakit.view.figure import COLOURS, literal, new_figure
+from doakit.view.sky import plot_pattern_2d, plot_skies
 
-__all__ = ["plot_convergence", "plot_design", "plot_patterns"]
+__all__ = ["plot_convergence", "plot_design", "plot_pattern_2d", "plot_patterns"]
 
 Patterns = Mapping[str, tuple[Array, ArrayLike | None]]
 
 
 def plot_patterns(patterns: Patterns) -> Figure:
-    """The patterns of several arrays, given as {label: (array, weights)}, above their layouts."""
+    """The patterns of several arrays, given as {label: (array, weights)}, above their layouts.
+
+    If the first one's beam is off the horizon, they are drawn in two dimensions.
+    """
+    if (first := pattern.measure(*next(iter(patterns.values())))).elevation is not None:
+        return plot_skies(patterns, point(first.peak, first.elevation))
     figure, (levels, layouts) = new_figure(2, size=(8.0, 5.2))
     layouts.get_gridspec().set_height_ratios([3, 1 if _all_lines(patterns) else 3])  # type: ignore[union-attr]
     _draw_patterns(levels, patterns)
@@ -39,7 +47,19 @@ def plot_design(design: Design, problem: Problem | None = None) -> Figure:
         if kept := design.metrics.get("kept"):  # shown where they stand in the full array
             arrays["design"] = full.subset(kept)
         for_bound = design.metrics.get("method") == "doa"
-        patterns["reference"] = (full, reference_weights(problem, for_bound=for_bound))
+        patterns["reference"] = (full, Reduction(problem, for_bound=for_bound).reference.weights)
+    if design.metrics.get("elevation") is None:
+        figure = _plot_on_horizon(design, problem, patterns, arrays)
+    else:
+        figure = plot_skies(patterns, point(design.metrics["peak"], design.metrics["elevation"]))
+    if problem is not None and problem.description:
+        figure.suptitle(literal(problem.description))
+    return figure
+
+
+def _plot_on_horizon(
+    design: Design, problem: Problem | None, patterns: Patterns, arrays: Mapping[str, Array]
+) -> Figure:
     figure, (levels, unused, weights, roots, layouts, spare) = new_figure(3, 2, size=(9.0, 8.0))
     grid = levels.get_gridspec()
     assert grid is not None
@@ -51,6 +71,9 @@ def plot_design(design: Design, problem: Problem | None = None) -> Figure:
     _draw_patterns(levels, patterns)
     if problem is not None and problem.reduce is None:
         _draw_mask(levels, design, problem)
+    if beams := design.metrics.get("beams"):
+        last = 10 ** (np.array(beams[-1]["amplitudes"]) / 20) * np.exp(1j * np.radians(beams[-1]["phases"]))
+        levels.plot(*pattern.levels(design.array, last), label=f"design at {beams[-1]['azimuth']:g}°", linewidth=1.0)
     _add_legend(levels)
     _draw_layouts(layouts, arrays)
     if design.array.spacing and design.array.offsets is not None:
@@ -59,8 +82,6 @@ def plot_design(design: Design, problem: Problem | None = None) -> Figure:
         roots.remove()
         weights.set_subplotspec(grid[1, :])
     _draw_weights(weights, design.weights)
-    if problem is not None and problem.description:
-        figure.suptitle(literal(problem.description))
     return figure
 
 
@@ -107,26 +128,40 @@ def _draw_patterns(axis: Axes, patterns: Patterns) -> None:
         axis.plot(
             *pattern.levels(array, weights), label=literal(label), linewidth=1.3, linestyle="--" if index % 2 else "-"
         )
-        lowest = min(lowest, pattern.measure(array, weights).sidelobe_level or 0.0)
+        lowest = min(lowest, pattern.measure(array, weights, beam=0.0).sidelobe_level or 0.0)
     axis.margins(x=0)
     axis.set(xlabel="Azimuth (°)", ylabel="Level (dB)", ylim=(min(lowest - 25, -40), 2))
 
 
 def _draw_mask(axis: Axes, design: Design, problem: Problem) -> None:
-    facing, edges = design.array.broadside or 0.0, Mask.of(problem).edges
-    left, right = facing + angle(edges) if edges else design.metrics["first_nulls"]
-    ceiling = problem.sidelobes or design.metrics["sidelobe_level"] or 0.0
-    floor = min([axis.get_ylim()[0], *(null.depth - 10 for null in problem.nulls if null.depth)])
+    mask, metrics = mask_of(problem), design.metrics
+    assert isinstance(mask, Cut)
+    ceiling = problem.sidelobes or metrics["sidelobe_level"] or 0.0
+    floor = min([axis.get_ylim()[0], ceiling - 20, *(null.depth - 10 for null in problem.nulls if null.depth)])
     # Each end of a stretch is drawn from both sides, which makes the steps upright.
-    stretches = [(*np.add(facing, null.ends), null.depth or floor) for null in problem.nulls]
-    ends = [facing - 90, facing + 90, left, right, *(end for stretch in stretches for end in stretch[:2])]
-    azimuth = np.sort(np.add.outer(ends, [-1e-6, 0, 1e-6]).ravel())
-    limit = np.where((azimuth > left) & (azimuth < right), 0.0, ceiling)
-    for low, high, depth in stretches:
-        limit[(azimuth >= low) & (azimuth <= high)] = depth
+    ends = [
+        *(mask.edges or ()),
+        *(end for arc, _ in mask.notches if isinstance(arc, Arc) for end in (arc.low, arc.high)),
+    ]
+    marks = np.append(
+        wrap(mask.arc(0, 0).azimuth(ends) - (mask.facing or 0)) + (mask.facing or 0), metrics["first_nulls"] or []
+    )
+    azimuth = np.sort(np.append(view(design.array), np.add.outer(marks, [-1e-4, 0, 1e-4])))
+    points = point(azimuth)
+    main = mask.main.holds(points) if mask.main else within(azimuth, unwrapped(tuple(metrics["first_nulls"])))
+    limit = np.where(main, 0.0, ceiling)
+    for region, depth in mask.notches:
+        limit[region.holds(points)] = decibels(depth) if depth else floor
+    if plateau := mask.plateau:
+        top, lift = (
+            plateau.region.holds(points),
+            (metrics["sidelobe_level"] or 0) - metrics.get("shape_sidelobe_level", 0),
+        )
+        limit[top] = decibels(plateau.law(points[top])) + lift
+        axis.plot(azimuth, np.where(top, limit - plateau.shape.ripple, np.nan), color="black", linewidth=1.1)
     label = "mask" if problem.sidelobes else "mask, at the sidelobe level reached"
     axis.plot(azimuth, limit, color="black", linewidth=1.1, label=label)
-    axis.set_ylim(bottom=floor)
+    axis.set_ylim(floor, limit.max() + 2)
 
 
 def _draw_weights(axis: Axes, weights: np.ndarray) -> None:

@@ -1,17 +1,18 @@
-"""The tables of docs/synthesis-results.md, and the plot in docs/design.md.
+"""The tables of docs/synthesis-results.md, and the plots in docs/design.md.
 
 With names of problems as arguments, only their rows are made again. All of them take about ten minutes.
 """
 
 import re
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
 
 from doakit import Estimator, doa
 from doakit.sim import Scenario, Simulator
-from doakit.synth import compare_methods, load_problem, solve
+from doakit.synth import Problem, compare_methods, load_problem, solve
 from doakit.view.design import plot_design
 from doakit.view.figure import save
 
@@ -51,6 +52,15 @@ REDUCTIONS = {
     ],
     "uniform12": [("ge-pso", 10, 0.6007, 2.98e-4), ("free", 8, None, 9.9e-5), ("free", 9, None, 1.6e-7)],
 }
+# The sidelobe level from an independent calculation.
+BEAMS = {
+    "flat16": -37.6,
+    "cosecant16": -42.8,
+    "flat16-phases": -13.8,
+    "circle16": -21.5,
+    "circle16-cardioids": -22.1,
+    "panel16": -35.4,
+}
 
 
 def problem_named(name):
@@ -62,8 +72,8 @@ def shown(value, style=".2f"):
 
 
 def timed(problem, method=None):
-    """A design and its processor time, from a second run so that imports do not count."""
-    solve(problem.replace(search={"starts": 1, "iterations": 1}), method=method)
+    """A design and its processor time, after a small one so that imports do not count."""
+    solve(Problem(array="ula:4", weights="taylor:20", sidelobes=20))
     (runs,) = compare_methods(problem, [method], runs=1)
     return runs.best, f"{runs.seconds[0]:.2f} s"
 
@@ -89,12 +99,41 @@ def pattern_rows(name):
         )
 
 
+def beam_rows(name):
+    design, seconds = timed(problem_named(name))
+    assert not design.misses, design.misses
+    levels = [shown(design.metrics.get(key)) for key in ("sidelobe_level", "shape_sidelobe_level", "ripple")]
+    yield "beams", [BEAMS[name], *levels, design.metrics["status"], seconds]
+
+
+def panel_rows(name):
+    cases = [
+        ("elements", 100, "ge-pso"),
+        ("tolerance", 2e-4, "free"),
+        ("tolerance", 1e-3, "free"),
+        ("elements", 85, "free"),
+    ]
+    for key, value, method in cases:
+        design, seconds = timed(problem_named(name).replace(reduce={key: value}), method)
+        ours = design.metrics
+        figures = [ours["elements"], shown(ours["error"], ".2e"), shown(ours["sidelobe_level"])]
+        yield "panels", [f"{key} {value:g}", f"`{method}`", *figures, f"{ours['usable_field']:.1f}°", seconds]
+
+
+def scanned_rows(name):
+    design, seconds = timed(problem_named(name))
+    assert not design.misses, design.misses
+    ours = design.metrics | design.metrics["hardware"]
+    levels = [shown(ours[f"{kind}_sidelobe_level"]) for kind in ("continuous", "rounded", "scanned", "built")]
+    yield "scanned", [ours["elements"], *levels, seconds]
+
+
 def reduction_rows(name):
     for method, elements, spacing, error in REDUCTIONS[name]:
         design, seconds = timed(problem_named(name).replace(reduce={"elements": elements}), method)
         ours = design.metrics
         fit = [shown(spacing, "g"), shown(ours["spacing"], ".4f"), shown(error, ".2e"), shown(ours["error"], ".2e")]
-        beam = [shown(ours["sidelobe_level"]), f"{ours['half_power_width']:.2f}°", f"{ours['scan_limit']:.1f}°"]
+        beam = [shown(ours["sidelobe_level"]), f"{ours['half_power_width']:.2f}°", f"{ours['scan_range']:.1f}°"]
         yield "reductions", [f"`{method}`", elements, *fit, *beam, seconds]
     coupled = solve(problem_named(name).replace(coupling={"model": "dipoles"})).metrics
     for metrics in (coupled["reference"], coupled):
@@ -123,6 +162,7 @@ def error_against_bound(array, azimuth, snr):
 
 
 CASES = dict.fromkeys(REDUCTIONS, reduction_rows) | {"doa12": bearing_rows} | dict.fromkeys(PATTERNS, pattern_rows)
+CASES |= dict.fromkeys(BEAMS, beam_rows) | {"panel16-reduced": panel_rows, "taylor32-scanned": scanned_rows}
 
 
 def replace_rows(name, rows):
@@ -138,14 +178,21 @@ def replace_rows(name, rows):
     PAGE.write_text(page, encoding="utf-8")
 
 
+def example(name):
+    """A problem as docs/design.md prints it."""
+    page = (ROOT / "docs" / "design.md").read_text(encoding="utf-8")
+    return Problem(**tomllib.loads(re.search(rf"# {name}.toml\n(.*?)```", page, re.S)[1]))
+
+
 def main(names):
     if unknown := set(names) - set(CASES):
         sys.exit(f"No such case: {', '.join(unknown)}. Choose from {', '.join(CASES)}.")
     for name in names or CASES:
         replace_rows(name, list(CASES[name](name)))
         print(name, file=sys.stderr)
-    problem = problem_named("dipoles26")
-    save(plot_design(solve(problem), problem), ROOT / "docs" / "images" / "design.png")
+    plots = {"design": problem_named("dipoles26"), "design-shaped": example("radar"), "design-panel": example("panel")}
+    for name, problem in plots.items():
+        save(plot_design(solve(problem), problem), ROOT / "docs" / "images" / f"{name}.png")
 
 
 if __name__ == "__main__":

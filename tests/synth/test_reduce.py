@@ -5,9 +5,9 @@ import pytest
 from scipy.signal import windows
 
 from doakit import Array, DoakitError, Estimator, doa
+from doakit.files.weights import load_weights
 from doakit.sim import Scenario, Simulator
 from doakit.synth import Problem, reduce, solve
-from doakit.synth.tapers import load_weights
 
 TWELVE, TWENTY = Array.linear(12), Array.linear(20)
 SINES = np.sin(np.radians(np.linspace(-90, 90, 1801)))

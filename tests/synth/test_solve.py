@@ -67,8 +67,9 @@ def check_demands(problem, design):
 
 
 def test_every_shipped_problem_is_run(root):
-    reductions = {"chebyshev20", "uniform12", "doa12"}  # run by the tests of the command
-    assert {path.stem for path in (root / "synth").glob("*.toml")} == set(BEST_KNOWN) | reductions
+    others = {"chebyshev20", "uniform12", "doa12", "doa8x8", "panel16-reduced", "taylor32-scanned"}  # reductions
+    others |= {"flat16", "cosecant16", "flat16-phases", "circle16", "circle16-cardioids", "panel16"}  # test_masks.py
+    assert {path.stem for path in (root / "synth").glob("*.toml")} == set(BEST_KNOWN) | others
 
 
 @pytest.mark.parametrize("name", BEST_KNOWN)

@@ -9,19 +9,32 @@ from doakit.array import Array
 from doakit.errors import InputError
 from doakit.files.designs import read_design
 from doakit.files.tables import file_and_options, read_weights
-from doakit.pattern import as_weights
+from doakit.pattern.factor import as_weights
+from doakit.pattern.panel import as_panel
 
 _FORMS = "uniform, chebyshev:30, taylor:30, taylor:30:5, a table of weights, a design file or a list"
 _NAMES = ("uniform", "chebyshev", "taylor")
 
 
-def names_taper(text: str) -> bool:
+def _names_taper(text: str) -> bool:
     return text.split(":")[0].strip().lower() in _NAMES
 
 
+def locate_weights(spec: Any, folder: str | Path) -> Any:
+    """The same weights, with a file's path taken from a folder."""
+    is_file = isinstance(spec, Path) or (isinstance(spec, str) and not _names_taper(spec))
+    return str(Path(folder) / Path(spec).expanduser()) if is_file else spec
+
+
 def load_weights(spec: Any, array: Array) -> np.ndarray:
-    """Complex weights, (M,). A list may hold numbers, text such as "1+2j", or pairs [real, imaginary]."""
-    if isinstance(spec, str) and names_taper(spec):
+    """Complex weights, (M,). A list may hold numbers, text such as "1+2j", or pairs [real, imaginary].
+
+    A named taper runs along a line, along each side of a panel, and otherwise by element number.
+    """
+    if isinstance(spec, str) and _names_taper(spec):
+        if panel := as_panel(array):
+            sides = [_taper(spec, count)[ranks] for count, ranks in zip(panel.shape, panel.ranks, strict=True)]
+            return as_weights(array, sides[0] * sides[1])
         taper = _taper(spec, len(array))
         return as_weights(array, taper if array.offsets is None else taper[np.argsort(np.argsort(array.offsets))])
     if isinstance(spec, str | Path):
