@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from doakit.study import Comparison
 
 _PATTERN_TOLERANCE = 1e-3
+_LOWEST_ELEVATION = 30.0  # degrees; a reduced panel serves from here up, as a line does within ±60°
 
 
 def run(
@@ -35,7 +36,7 @@ def run(
         list[str] | None, Option(metavar="DESIGN.json", help="A design, or an array such as ula:8:0.5. Repeatable.")
     ] = None,
     elements: Annotated[
-        list[int] | None, Option(metavar="N", help="Reduce to this many elements by GE/PSO. Repeatable.")
+        list[int] | None, Option(metavar="N", help="Reduce to N: a line by GE/PSO, others by doa. Repeatable.")
     ] = None,
     channels: Annotated[
         list[str] | None, Option(metavar="LIST", help="A subset of the channels, such as 0-3,6. Repeatable.")
@@ -75,7 +76,7 @@ def run(
         scenario = _scenario(source[0], keys.pop("array"), **changes)
         _refuse("a scenario", truth=truth, sources=estimator.sources, noise=estimator.noise, **keys, **asdict(signal))
         reductions = _labelled(design or []) | subsets
-        reductions |= _by_ge_pso(scenario, elements or ([] if reductions else [None]))
+        reductions |= _reduced(scenario, elements or ([] if reductions else [None]))
         with progress("Trials") as advance:
             comparison = study.compare(scenario, reductions, progress=advance, **terms)
     else:
@@ -114,12 +115,16 @@ def _scenario(path: str, array: str | None, **changes: Any) -> "Scenario":
     return scenario if array is None else scenario.with_array(*array_and_weights(array, scenario.frequency))
 
 
-def _by_ge_pso(scenario: "Scenario", counts: list[int] | list[None]) -> dict[str, Any]:
-    """For a count of None, the fewest elements that keep the pattern."""
+def _reduced(scenario: "Scenario", counts: list[int] | list[None]) -> dict[str, Any]:
+    """A line keeps its pattern, for a count of None with the fewest elements. Others keep their best elements."""
     from doakit.synth import reduce
 
-    if counts and scenario.array.broadside is None:
-        raise InputError("GE/PSO reduces line arrays only. Give the reduced array with --design or --channels.")
+    if scenario.array.broadside is None:
+        if None in counts:
+            raise InputError("GE/PSO reduces line arrays only. Give --elements, --design or --channels.")
+        heights = [source.elevation for source in scenario.sources]
+        field = (min(*heights, _LOWEST_ELEVATION), 90.0) if any(heights) else None
+        return {f"best {n}": reduce(scenario.array, elements=n, method="doa", elevation=field) for n in counts}
     designs = [
         reduce(scenario.array, scenario.excitations, elements=count, tolerance=None if count else _PATTERN_TOLERANCE)
         for count in counts

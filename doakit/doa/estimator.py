@@ -67,7 +67,8 @@ class Estimator:
         self._pipeline = pipeline = Pipeline(array, look_up(REGISTRY, method, "method"), chosen)
         self._complementary = pipeline.method.needs_complementary
         self.array, self.method, self.sources, self.threads = array, pipeline.name, sources, chosen.threads
-        self.search, self.grid = pipeline.space.search, pipeline.space.cells + 1
+        self.search, self.elevation = pipeline.space.search, pipeline.space.elevation
+        self.grid = pipeline.space.cells + 1
 
     def __repr__(self) -> str:
         return f"<Estimator {self.method} for {self.sources or 'counted'} sources on {self.array}>"

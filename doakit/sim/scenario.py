@@ -14,6 +14,7 @@ from doakit.files.arrays import load_array
 from doakit.files.designs import read_design
 from doakit.files.responses import array_document, holds_array
 from doakit.files.settings import ArrayField, Frequency, Settings, check_settings, read_settings
+from doakit.files.weights import load_weights, locate_weights
 from doakit.sim.journey import Journey, Latitude, Longitude
 from doakit.sim.waveforms import NARROWEST, WAVEFORMS
 
@@ -24,6 +25,8 @@ Seconds = Annotated[float, Field(ge=0)]
 Duration = Annotated[float, Field(gt=0)]
 
 LONGEST_DELAY = 2**20  # samples
+
+_PROBLEM_KEYS = {"reduce", "first_null_width", "main_lobe", "main_lobe_radius", "shape", "sidelobes", "nulls"}
 
 
 def _known_waveform(name: str | None) -> str | None:
@@ -121,7 +124,7 @@ class Scenario(Settings):
     @model_validator(mode="before")
     @classmethod
     def _refuse_problem(cls, keys: Any) -> Any:
-        if isinstance(keys, dict) and keys.keys() & {"reduce", "first_null_width", "main_lobe", "sidelobes"}:
+        if isinstance(keys, dict) and keys.keys() & _PROBLEM_KEYS:
             raise InputError("This looks like a design problem, not a scenario. Give it to doakit synth.")
         return keys
 
@@ -148,6 +151,16 @@ class Scenario(Settings):
         if model is None or model.lower() == "dipoles":
             return model and model.lower()
         return str(Path((info.context or {}).get("folder", ""), model).absolute())
+
+    @field_validator("weights", mode="before")
+    @classmethod
+    def _load_weights(cls, spec: Any, info: ValidationInfo) -> Any:
+        """Tapers, files and complex numbers become pairs, so that a saved scenario needs no other file."""
+        kinds = {type(entry) for entry in spec} if isinstance(spec, list | tuple) else {type(spec)}
+        if spec is None or kinds <= {int, float} or kinds <= {list, tuple} or "array" not in info.data:
+            return spec
+        weights = load_weights(locate_weights(spec, (info.context or {}).get("folder", "")), info.data["array"])
+        return np.column_stack([weights.real, weights.imag]).tolist()
 
     @model_validator(mode="after")
     def _check_weights(self) -> Self:

@@ -1,6 +1,7 @@
 """What a comparison of a full array with reduced ones finds."""
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from doakit.array import Array
 from doakit.doa import Estimator
 from doakit.study.intervals import Interval, as_plain
 from doakit.study.scoring import Accuracy
+from doakit.study.views import View, steerable_range
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +19,7 @@ class Entry:
 
     Attributes:
         weights: Its excitations, if it has any.
-        search: The azimuths that were searched. Its field of view is `array.sector`.
+        search: The azimuths that were searched.
         time: Seconds from one frame's snapshots to its angles.
         stages: Median seconds in each stage of that.
         saving: Share of the full array's time that it saves; negative if slower. None for the full array.
@@ -25,6 +27,8 @@ class Entry:
         bound: The deterministic Cramér–Rao bound in degrees; NaN for recorded data.
         data_rate: Bytes a second as complex float32; NaN if the sample rate is unknown.
         estimator, example: The estimator that was timed and the first frame's samples, for plotting a spectrum.
+        view: Its field of view in `.azimuth` and `.elevation`, and its `.usable` field.
+        elevation_rmse, elevation_bound: As those of azimuth, where elevations were scored; else None and NaN.
     """
 
     label: str
@@ -39,6 +43,15 @@ class Entry:
     data_rate: float
     estimator: Estimator
     example: np.ndarray
+    view: View
+    elevation_rmse: Interval | None
+    elevation_bound: float
+
+    @cached_property
+    def scan_range(self) -> float | None:
+        """Degrees off the normal to which its beam can be steered before the sidelobes rise by 0.5 dB."""
+        on_horizon = self.array.broadside is None and self.estimator.elevation is None
+        return None if on_horizon else steerable_range(self.array, self.weights)
 
     @property
     def verdict(self) -> str:
@@ -49,7 +62,11 @@ class Entry:
 
     def to_dict(self) -> dict[str, Any]:
         figures = {key: getattr(self, key) for key in ("search", "time", "stages", "saving", "verdict", "bound")}
-        sizes = {"channels": len(self.array), "data_rate": self.data_rate, "field_of_view": self.array.sector}
+        sizes = {"channels": len(self.array), "data_rate": self.data_rate, "field_of_view": self.view.azimuth}
+        sizes |= {"usable_field": self.view.usable, "scan_range": self.scan_range}
+        if self.estimator.elevation:
+            figures |= {key: getattr(self, key) for key in ("elevation_rmse", "elevation_bound")}
+            figures |= {"elevation_search": self.estimator.elevation}
         return as_plain({"label": self.label, **sizes, **figures, **(asdict(self.accuracy) if self.accuracy else {})})
 
 

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from doakit.array import Array, within
+from doakit.array import Array
 from doakit.doa import Estimator
 from doakit.errors import InputError
 from doakit.study import timing
 from doakit.study.comparison import Entry
-from doakit.study.scoring import Accuracy
+from doakit.study.intervals import Interval
+from doakit.study.scoring import Tallies
 from doakit.study.trials import Options
+from doakit.study.views import View, fields_to_search
 
 FULL = "full"
 FIRST_FRAMES = 16  # enough to tell what is usual
@@ -33,9 +35,10 @@ class Contender:
     build: Callable[[], Estimator]
     array: Array
     frames: Sequence[np.ndarray]
-    accuracy: Accuracy | None
+    view: View
+    tallies: Tallies | None
     weights: np.ndarray | None = None
-    bound: float = math.nan
+    bounds: tuple[float, float] = (math.nan, math.nan)
 
 
 def measure(contenders: list[Contender], sample_rate: float | None, seconds: float, threads: int) -> tuple[Entry, ...]:
@@ -52,29 +55,52 @@ def measure(contenders: list[Contender], sample_rate: float | None, seconds: flo
             time=timing.typical(times[number].whole),
             stages=times[number].stages,
             saving=timing.saving(times[0].whole, times[number].whole) if number else None,
-            accuracy=contender.accuracy,
-            bound=contender.bound,
+            accuracy=contender.tallies.azimuth.accuracy() if contender.tallies else None,
+            bound=contender.bounds[0],
             data_rate=len(contender.array) * _SAMPLE_BYTES * (sample_rate or math.nan),
             estimator=estimators[number],
             example=contender.frames[0].copy(),
+            view=contender.view,
+            elevation_rmse=_elevation_rmse(contender.tallies),
+            elevation_bound=contender.bounds[1],
         )
         for number, contender in enumerate(contenders)
     )
 
 
-def common_grid(options: Options, arrays: Mapping[str, Array], method: str, sources: np.ndarray) -> Options:
-    """One grid for all, so that a narrower field of view does not pass for speed.
+def _elevation_rmse(tallies: Tallies | None) -> Interval | None:
+    return tallies.elevation.accuracy().rmse if tallies and tallies.elevation.trials else None
 
-    It spans the sector that all arrays share. If a source lies outside that, each searches its own with as many points.
+
+def common_terms(
+    options: Options,
+    arrays: Mapping[str, Array],
+    views: Mapping[str, View],
+    method: str,
+    azimuth: np.ndarray,
+    elevation: np.ndarray | None,
+) -> dict[str, Options]:
+    """Each array's options, with one grid for all, so that a narrower field of view does not pass for speed.
+
+    It spans the field that all arrays share. If a source lies outside that, each searches its own with as many points.
+
+    Args:
+        elevation: That of the sources, if elevations are searched.
     """
-    shared = (max(array.sector[0] for array in arrays.values()), min(array.sector[1] for array in arrays.values()))
-    if options.search is None and shared[0] < shared[1] and within(sources, shared).all():
-        options = options.model_copy(update={"search": shared})
-    grids = []
+    ranges: dict[str, dict[str, Any]] = {label: {} for label in arrays}
+    if options.search is None:
+        for label, field in fields_to_search({label: view.azimuth for label, view in views.items()}, azimuth).items():
+            ranges[label]["search"] = field
+    if elevation is not None and (options.model_extra or {}).get("elevation", True) is True:
+        for label, field in fields_to_search(
+            {label: view.elevation for label, view in views.items()}, elevation
+        ).items():
+            ranges[label] |= {"elevation": field} if field and arrays[label].broadside is None else {}
+    own, grids = {label: options.model_copy(update=ranges[label]) for label in arrays}, []
     for label, array in arrays.items():
         with naming(label):
-            grids.append(options.estimator(array, method, len(sources)).grid)
-    return options.model_copy(update={"grid": max(grids)})
+            grids.append(own[label].estimator(array, method, len(azimuth)).grid)
+    return {label: each.model_copy(update={"grid": max(grids)}) for label, each in own.items()}
 
 
 def check_request(reductions: Mapping[str, Any], trials: int, seconds: float) -> None:
@@ -88,14 +114,6 @@ def check_request(reductions: Mapping[str, Any], trials: int, seconds: float) ->
 
 def timed_frames(values_per_frame: int) -> int:
     return max(1, min(timing.SESSIONS * timing.FRAMES_A_SESSION, _TIMED_VALUES // values_per_frame))
-
-
-def outside_view(label: str, array: Array, sources: np.ndarray) -> list[str]:
-    low, high = array.sector
-    outside = ", ".join(f"{azimuth:.1f}°" for azimuth in sources[~within(sources, array.sector)])
-    if not outside:
-        return []
-    return [f"{label}: its field of view, {low:.1f}° to {high:.1f}°, leaves out {outside}, which it sees as an alias."]
 
 
 def usual_warnings(contender: Contender) -> list[str]:

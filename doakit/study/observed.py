@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from doakit.array import Array
+from doakit.doa import Estimator
 from doakit.errors import InputError
 from doakit.files.settings import check_settings
 from doakit.frame import Frame
@@ -19,8 +20,9 @@ from doakit.signals.observing import observe
 from doakit.study import contest
 from doakit.study.comparison import Comparison
 from doakit.study.contest import FULL, Contender, naming
-from doakit.study.scoring import Tally, apparent_azimuth, score_calls
+from doakit.study.scoring import Tallies, apparent_azimuth, score_calls
 from doakit.study.trials import Options
+from doakit.study.views import View, outside_view
 
 _SAME_PLACE = 1e-3  # wavelengths
 _MOST_WARNINGS = 10
@@ -72,23 +74,27 @@ def compare_frames(
     if noise is not None and not isinstance(noise, Observation):
         noise = observe(noise, first.array)
     known = None if truth is None else _checked_truth(truth, sources, first.array)
-    expected = _usual_directions(head, first.array, method, sources, chosen, noise) if known is None else known
-    chosen = contest.common_grid(chosen, arrays, method, expected)
+    expected, heights = (
+        _usual_directions(head, first.array, method, sources, chosen, noise) if known is None else (known, None)
+    )
+    views = {label: View.of(array) for label, array in arrays.items()}
+    terms = contest.common_terms(chosen, arrays, views, method, expected, heights)
     count = sources or len(expected)
     noises = {label: noise and noise.subset(rows) for label, rows in channels.items()}
     builders = {
-        label: partial(chosen.estimator, array, method, count, threads=threads, noise=noises[label])
+        label: partial(terms[label].estimator, array, method, count, threads=threads, noise=noises[label])
         for label, array in arrays.items()
     }
     estimators = {label: build() for label, build in builders.items()}
 
-    tallies, used, empty = dict.fromkeys(arrays, Tally()), 0, 0
+    tallies, used, empty = dict.fromkeys(arrays, Tallies()), 0, 0
     for used, frame in enumerate(chain(head, stream), 1):
-        reference = estimators[FULL](frame.samples).azimuth if known is None else known
+        reference, elevation = _directions(estimators[FULL], frame) if known is None else (known, None)
         empty += len(reference) == 0
         for label, array in arrays.items() if len(reference) else ():
-            seen = apparent_azimuth(array, reference)
-            tallies[label] += score_calls(estimators[label], [frame.samples[channels[label]]], seen, chosen.tolerance)
+            seen = reference if elevation is not None else apparent_azimuth(array, reference)
+            part = frame.samples[channels[label]]
+            tallies[label] += score_calls(estimators[label], [part], seen, chosen.tolerance, elevation)
         if progress:
             progress(used, trials)
 
@@ -99,15 +105,13 @@ def compare_frames(
         warnings.append(f"In {empty} of {used} frames the full array found no source to hold the others against.")
     contenders = []
     for label, array in arrays.items():
-        accuracy = None if label == FULL and known is None else tallies[label].accuracy()
-        contenders.append(
-            Contender(label, builders[label], array, [f.samples[channels[label]] for f in head], accuracy)
-        )
-        warnings += contest.outside_view(label, array, apparent_azimuth(array, expected)) + contest.usual_warnings(
-            contenders[-1]
-        )
+        scored = None if label == FULL and known is None else tallies[label]
+        parts = [frame.samples[channels[label]] for frame in head]
+        contenders.append(Contender(label, builders[label], array, parts, views[label], scored))
+        warnings += outside_view(label, array, views[label], apparent_azimuth(array, expected), heights)
+        warnings += contest.usual_warnings(contenders[-1])
     settings = {"method": method, "sources": count, "trials": used, "samples": first.length, "threads": threads}
-    settings |= {"seconds": seconds, **chosen.model_dump(), "channels": channels, "array": first.array.positions}
+    settings |= {"seconds": seconds, **terms[FULL].model_dump(), "channels": channels, "array": first.array.positions}
     return Comparison(
         contest.measure(contenders, first.sample_rate, seconds, threads), known, settings, tuple(warnings)
     )
@@ -131,16 +135,22 @@ def _alike(frames: Iterable[Frame], notes: dict[str, None]) -> Iterator[Frame]:
             yield replace(frame, samples=frame.samples.copy())  # a source may reuse its buffer
 
 
+def _directions(estimator: Estimator, frame: Frame) -> tuple[np.ndarray, np.ndarray | None]:
+    """The azimuths, and the elevations if they are searched."""
+    result = estimator(frame.samples)
+    return result.azimuth, result.elevation if estimator.elevation else None
+
+
 def _usual_directions(
     frames: list[Frame], array: Array, method: str, sources: int | None, options: Options, noise: Observation | None
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray | None]:
     """The directions in the first frame that has the most common count of them."""
     estimator = options.estimator(array, method, sources, noise=noise)
-    found = [estimator(frame.samples).azimuth for frame in frames[: contest.FIRST_FRAMES]]
-    counts = Counter(len(azimuth) for azimuth in found if len(azimuth))
+    found = [_directions(estimator, frame) for frame in frames[: contest.FIRST_FRAMES]]
+    counts = Counter(len(azimuth) for azimuth, _ in found if len(azimuth))
     if not counts:
         raise InputError("The full array finds no source in the first frames. Check the signal, or give --sources.")
-    return next(azimuth for azimuth in found if len(azimuth) == counts.most_common(1)[0][0])
+    return next(each for each in found if len(each[0]) == counts.most_common(1)[0][0])
 
 
 def _checked_truth(truth: ArrayLike, sources: int | None, array: Array) -> np.ndarray:

@@ -64,12 +64,50 @@ class Tally:
         )
 
 
+@dataclass(frozen=True)
+class Tallies:
+    """The tally of the azimuths, and that of the elevations, which is empty unless they were scored."""
+
+    azimuth: Tally = Tally()
+    elevation: Tally = Tally()
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.azimuth + other.azimuth, self.elevation + other.elevation)
+
+
 def score(truth: np.ndarray, estimates: np.ndarray, search: tuple[float, float], tolerance: float) -> Tally:
     """Tally (trials, K) estimates, NaN where missed, against (K,) true azimuths."""
     errors = np.abs(angle_errors(truth, estimates))
     gaps = np.abs(wrap(truth[:, None] - truth)) + np.diag(np.full(len(truth), np.inf))
-    resolved = (errors < gaps.min(axis=1) / 2).all(axis=1)
-    success = (errors <= tolerance).all(axis=1)
+    return _tally(errors, truth, search, errors <= tolerance, errors < gaps.min(axis=1) / 2)
+
+
+def _score_on_sphere(
+    truth: np.ndarray, estimates: np.ndarray, ranges: Sequence[tuple[float, float]], tolerance: float
+) -> Tallies:
+    """Tally estimates of azimuth and elevation, (trials, 2, K or more), against the truth, (2, K).
+
+    Pairing, success and resolution go by the angle between two directions, since near the zenith azimuth means little.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    def apart(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return np.degrees(np.arccos(np.clip(direction(*one).T @ direction(*other), -1, 1)))
+
+    errors, distances = np.empty((len(estimates), *truth.shape)), np.empty((len(estimates), truth.shape[1]))
+    for trial, found in enumerate(estimates):
+        rows, columns = linear_sum_assignment(np.nan_to_num((angles := apart(truth, found)) ** 2, nan=1e9))
+        errors[trial], distances[trial] = np.abs(wrap(found[:, columns] - truth)), angles[rows, columns]
+    gaps = apart(truth, truth) + np.diag(np.full(truth.shape[1], np.inf))
+    near, parted = distances <= tolerance, distances < gaps.min(axis=1) / 2
+    return Tallies(*(_tally(errors[:, way], truth[way], ranges[way], near, parted) for way in (0, 1)))
+
+
+def _tally(
+    errors: np.ndarray, truth: np.ndarray, search: tuple[float, float], near: np.ndarray, parted: np.ndarray
+) -> Tally:
+    """From each source's error, (trials, K), and whether it is within the tolerance and parted from its neighbours."""
+    success, resolved = near.all(axis=1), parted.all(axis=1)
     blind_guess = np.mean(wrap(np.linspace(*search, 361)[:, None] - truth) ** 2, axis=0)
     squares = np.where(np.isnan(errors), blind_guess, errors**2).mean(axis=1)
     several = len(truth) > 1
@@ -86,14 +124,21 @@ def score(truth: np.ndarray, estimates: np.ndarray, search: tuple[float, float],
 
 
 def score_calls(
-    estimator: Estimator, frames: Sequence[np.ndarray] | np.ndarray, truth: np.ndarray, tolerance: float
-) -> Tally:
-    """Estimate each frame by a call of its own, and tally the results."""
-    found = [estimator(frame).azimuth for frame in frames]
-    estimates = np.full((len(found), max(len(truth), *map(len, found))), np.nan)
-    for row, azimuth in zip(estimates, found, strict=True):
-        row[: len(azimuth)] = azimuth
-    return score(truth, estimates, estimator.search, tolerance)
+    estimator: Estimator,
+    frames: Sequence[np.ndarray] | np.ndarray,
+    truth: np.ndarray,
+    tolerance: float,
+    elevation: np.ndarray | None = None,
+) -> Tallies:
+    """Estimate each frame by a call of its own, and tally the results: in elevation too, if known and searched."""
+    results = [estimator(frame) for frame in frames]
+    estimates = np.full((len(results), 2, max(len(truth), *(len(each.azimuth) for each in results))), np.nan)
+    for rows, result in zip(estimates, results, strict=True):
+        rows[:, : len(result.azimuth)] = result.azimuth, result.elevation
+    if elevation is None or estimator.elevation is None:
+        return Tallies(score(truth, estimates[:, 0], estimator.search, tolerance))
+    ranges = estimator.search, estimator.elevation
+    return _score_on_sphere(np.array([truth, elevation]), estimates, ranges, tolerance)
 
 
 def apparent_azimuth(array: Array, azimuth: np.ndarray, elevation: np.ndarray | float = 0.0) -> np.ndarray:

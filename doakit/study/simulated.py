@@ -15,8 +15,9 @@ from doakit.sim.scenario import array_and_weights, as_scenario
 from doakit.study import contest
 from doakit.study.comparison import Comparison
 from doakit.study.contest import FULL, Contender, naming
-from doakit.study.scoring import Tally, score_calls
+from doakit.study.scoring import Tallies, score_calls
 from doakit.study.trials import Options, Trials, chunk_size
+from doakit.study.views import View, outside_view
 
 
 def compare(
@@ -54,30 +55,32 @@ def compare(
                 array, weights[label] = array_and_weights(given, scenario.frequency)
                 scenes[label] = Trials(scenario.with_array(array, weights[label]), chosen)
 
-    chosen = contest.common_grid(
-        chosen, {label: scene.array for label, scene in scenes.items()}, scenario.method, scenes[FULL].truth
-    )
+    arrays, full = {label: scene.array for label, scene in scenes.items()}, scenes[FULL]
+    views = {label: View.of(array) for label, array in arrays.items()}
+    heights = full.elevation if options.get("elevation", full.elevation.any()) else None
+    terms = contest.common_terms(chosen, arrays, views, scenario.method, full.truth, heights)
     size = chunk_size(trials, max(len(scene.array) for scene in scenes.values()) * scenario.samples)
     contenders = []
     warnings = [f"{label}: {text}" for label, given in reductions.items() for text in getattr(given, "warnings", ())]
     for done, (label, scene) in enumerate(scenes.items()):
-        scene, tally = Trials(scene.scenario, chosen, channels.get(label)), Tally()
+        scene, tally = Trials(scene.scenario, terms[label], channels.get(label)), Tallies()
         with naming(label), threadpool_limits(threads):
             # One frame at a time, so that the call which is timed is also the one which is scored.
             estimator = scene.estimator(threads=threads)
             for number, first in enumerate(range(0, trials, size)):
-                tally += score_calls(
-                    estimator, scene.simulate(number, min(size, trials - first)), scene.truth, chosen.tolerance
-                )
+                stack = scene.simulate(number, min(size, trials - first))
+                tally += score_calls(estimator, stack, scene.truth, chosen.tolerance, scene.elevation)
                 if progress:
-                    progress(done * trials + tally.trials, len(scenes) * trials)
+                    progress(done * trials + tally.azimuth.trials, len(scenes) * trials)
         frames = list(scene.simulate(0, contest.timed_frames(len(scenario.array) * scenario.samples)))
         build = partial(scene.estimator, threads=threads)
-        contenders.append(Contender(label, build, scene.array, frames, tally.accuracy(), weights[label], scene.bound))
-        warnings += contest.outside_view(label, scene.array, scene.truth) + contest.usual_warnings(contenders[-1])
+        bounds = tuple(scene.bounds(with_elevation=estimator.elevation is not None).tolist())
+        contenders.append(Contender(label, build, scene.array, frames, views[label], tally, weights[label], bounds))
+        warnings += outside_view(label, scene.array, views[label], scene.truth, heights)
+        warnings += contest.usual_warnings(contenders[-1])
 
     settings = {"method": scenario.method, "trials": trials, "samples": scenario.samples, "seed": scenario.seed}
-    settings |= {"threads": threads, "seconds": seconds, **chosen.model_dump(), "scenario": scenario.model_dump()}
+    settings |= {"threads": threads, "seconds": seconds, **terms[FULL].model_dump(), "scenario": scenario.model_dump()}
     entries = contest.measure(contenders, scenario.sample_rate, seconds, threads)
     return Comparison(entries, np.sort(scenes[FULL].truth), settings, tuple(warnings))
 

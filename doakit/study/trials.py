@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from doakit.array import Array
+from doakit.array import Array, wrap
 from doakit.doa import Estimator, bound
 from doakit.errors import InputError
 from doakit.response import direction, plane_wave
@@ -76,6 +76,9 @@ class Trials:
         self.array = scenario.array if channels is None else scenario.array.subset(channels)
         midway = self._simulator.azimuth_at((scenario.samples - 1) / 2)
         self.truth = apparent_azimuth(self.array, midway, self._simulator.elevation)
+        self.elevation = self._simulator.elevation * (self.array.broadside is None)
+        if len(self.array.axes) > 1 and (options.model_extra or {}).get("elevation"):  # such as an upright panel
+            self.truth, self.elevation = wrap(midway), self._simulator.elevation
 
     def estimator(self, *, told: bool = True, threads: int = 1) -> Estimator:
         """A new estimator, told how many sources there are or left to count them."""
@@ -84,7 +87,7 @@ class Trials:
             self.array,
             self.scenario.method,
             len(self.truth) if told else None,
-            elevation=self.array.broadside is None and bool(self._simulator.elevation.any()),
+            elevation=bool(self.elevation.any()),
             coupling=None if coupling is None else coupling[self._rows][:, self._rows],
             threads=threads,
         )
@@ -114,28 +117,26 @@ class Trials:
     @cached_property
     def bound(self) -> float:
         """The deterministic Cramér–Rao bound without the errors, as an RMS over sources and random path phases."""
+        return float(self.bounds(with_elevation=False)[0])
+
+    def bounds(self, *, with_elevation: bool) -> np.ndarray:
+        """That bound on azimuth and, if they are unknown too, on the elevations. NaN where there is none."""
         # The draws need only the path phases, and are quick without errors and coupling.
         flawless = self.scenario.replace(errors={}, coupling=None)
         coupled = self._simulator.coupled.subset(np.arange(len(flawless.array))[self._rows])
-        elevation = self._simulator.elevation * (self.array.broadside is None)
         # Path phases refer to the full array's element 0, which a subset may lack.
-        turn = plane_wave(self.array.positions[0] - flawless.array.positions[0], direction(self.truth, elevation))
+        turn = plane_wave(self.array.positions[0] - flawless.array.positions[0], direction(self.truth, self.elevation))
         variances = []
         for draw in range(_PHASE_DRAWS if flawless.varies_by_trial else 1):
             scene = Simulator(flawless, seed=draw)
-            sources = np.outer(turn, turn.conj()) * scene.source_covariance
-            deviations = bound(
-                coupled,
-                self.truth,
-                sources,
-                scene.noise,
-                flawless.samples,
-                kind="deterministic",
-                elevation=elevation,
-            )
-            variances.append(deviations**2)
-        rms = float(np.sqrt(np.mean(variances)))
-        return rms if rms < _NO_BOUND else math.nan
+            terms = (np.outer(turn, turn.conj()) * scene.source_covariance, scene.noise, flawless.samples)
+            if with_elevation:
+                variances.append(_joint_variances(coupled, self.truth, self.elevation, *terms))
+            else:
+                deviations = bound(coupled, self.truth, *terms, kind="deterministic", elevation=self.elevation)
+                variances.append(np.array([deviations**2, np.full(len(deviations), np.inf)]))
+        rms = np.sqrt(np.mean(variances, axis=(0, 2)))
+        return np.where(rms < _NO_BOUND, rms, math.nan)
 
     @cached_property
     def _told(self) -> Estimator | str:
@@ -155,6 +156,20 @@ class Trials:
         except InputError as refusal:
             return str(refusal)
         return estimator
+
+
+def _joint_variances(
+    array: Array, azimuth: np.ndarray, elevation: np.ndarray, sources: np.ndarray, noise: float, snapshots: int
+) -> np.ndarray:
+    """The deterministic bound in square degrees, (2, K): as `doa.bound`, with the derivatives by both angles in D."""
+    reference = plane_wave(array.positions[0], direction(azimuth, elevation))
+    steering = array.steering(azimuth, elevation) / reference
+    slopes = np.hstack(array.response.derivatives(azimuth, elevation) / reference)
+    rest = slopes - steering @ np.linalg.pinv(steering) @ slopes
+    values, vectors = np.linalg.eigh(2 * snapshots / noise * (rest.conj().T @ rest * np.tile(sources.T, (2, 2))).real)
+    return np.degrees(1.0) ** 2 * (vectors**2 / np.maximum(values, 1e-14 * values[-1] + 1e-30)).sum(axis=1).reshape(
+        2, -1
+    )
 
 
 def chunk_size(trials: int, values_per_trial: int) -> int:

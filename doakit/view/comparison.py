@@ -28,7 +28,9 @@ def comparison_table(comparison: Comparison) -> Table:
     rows = [
         row("Channels", lambda entry: str(len(entry.array))),
         row("Data rate", lambda entry: _data_rate(entry, entries[0])),
-        row("Field of view", lambda entry: sector(entry.array.sector)),
+        row("Field of view", lambda entry: sector(entry.view.azimuth)),
+        row("Usable field", lambda entry: _off_normal(entry, entry.view.usable)),
+        row("Usable scan range", lambda entry: _off_normal(entry, entry.scan_range)),
         row("Time per frame", lambda entry: duration(entry.time)),
         *(
             [f"  {stage}", *(duration(entry.stages.get(stage, math.nan)) for entry in entries)]
@@ -43,6 +45,10 @@ def comparison_table(comparison: Comparison) -> Table:
     if any(entry.accuracy and entry.accuracy.failed for entry in entries):
         rows.append(scored("  without the failed", lambda accuracy: degrees(accuracy.rmse_successful)))
     rows.append(row("Cramér–Rao bound", lambda entry: degrees(entry.bound)))
+    if any(entry.elevation_rmse for entry in entries):
+        name, blank = ("RMSE in elevation", MISSING) if known else ("RMS difference in elevation", "reference")
+        rows.append(row(name, lambda entry: degrees(entry.elevation_rmse) if entry.elevation_rmse else blank))
+        rows.append(row("Bound in elevation", lambda entry: degrees(entry.elevation_bound)))
     return Table(["", *(entry.label for entry in entries)], [cells for cells in rows if set(cells[1:]) != {MISSING}])
 
 
@@ -50,6 +56,8 @@ def terms(comparison: Comparison) -> str:
     """What was measured, and how."""
     settings = comparison.settings
     searched = ", ".join(dict.fromkeys(sector(entry.search) for entry in comparison.entries))
+    if heights := [sector(field) for entry in comparison.entries if (field := entry.estimator.elevation)]:
+        searched += f" and elevations of {', '.join(dict.fromkeys(heights))}"
     reference = "the truth" if comparison.truth is not None else "the full array's estimate"
     frames, samples, threads = (
         f"{settings[key]} {noun}{'s' * (settings[key] > 1)}"
@@ -94,12 +102,12 @@ def plot_example(comparison: Comparison) -> "Figure":
 
 
 def plot_beams(comparison: Comparison) -> "Figure":
-    """Each array's pattern: with its own weights, or else steered to broadside, which for a flat array is 0°."""
+    """Each array's pattern: with its own weights, or steered to broadside, to 0°, or up if elevation is searched."""
     from doakit.view.design import plot_patterns
 
     def weights(entry: Entry) -> np.ndarray:
         if entry.weights is None or np.all(entry.weights == 1):
-            return entry.array.steering(entry.array.broadside or 0.0).conj()
+            return entry.array.steering(entry.array.broadside or 0.0, 90.0 * _looks_up(entry)).conj()
         return entry.weights
 
     figure = plot_patterns({entry.label: (entry.array, weights(entry)) for entry in comparison.entries})
@@ -116,6 +124,18 @@ def comparison_section(comparison: Comparison) -> list["str | Table | Figure"]:
         plot_example(comparison),
         plot_beams(comparison),
     ]
+
+
+def _looks_up(entry: Entry) -> bool:
+    return entry.array.broadside is None and entry.estimator.elevation is not None
+
+
+def _off_normal(entry: Entry, angle: float | None) -> str:
+    if angle is None:
+        return MISSING
+    if entry.array.broadside is None:
+        return "all round" if angle == 90 else f"{angle:.1f}° off the normal"
+    return f"±{angle:.1f}°"
 
 
 def _stages(comparison: Comparison) -> list[str]:

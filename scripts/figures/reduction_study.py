@@ -1,19 +1,20 @@
 """The tables and plots of docs/reduction-study.md. Each function fills the part of the page that bears its name.
 
-Run it on a quiet machine; it takes about two minutes.
+Run it on a quiet machine; it takes about two minutes. With names of parts as arguments, only those are made again.
 """
 
 import re
+import sys
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from doakit import Array, Estimator
-from doakit.sim import Scenario, Simulator
+from doakit.sim import Scenario, Simulator, load_scenario
 from doakit.study import compare, sweep
 from doakit.study.demo import paper_case
-from doakit.synth import reduce
+from doakit.synth import reduce, solve
 from doakit.view.comparison import comparison_table
 from doakit.view.figure import COLOURS, new_figure, save
 from doakit.view.sweep import plain_log_scale
@@ -163,10 +164,19 @@ def random_phases() -> str:
     return table(("Paths", *arrays), rows)
 
 
-def main() -> None:
+def panel() -> str:
+    first_rows, best = range(24), solve(DOCS.parent / "synth" / "doa8x8.toml")
+    scenario = load_scenario(DOCS.parent / "sim" / "panel.toml")
+    return table(
+        *comparison_table(compare(scenario, {"best 24": best, "first 24": first_rows}, trials=500, seconds=10))
+    )
+
+
+def main(names) -> None:
     path = DOCS / "reduction-study.md"
     page = path.read_text(encoding="utf-8")
-    for part in (paper_comparison, sizes, accuracy, field_of_view, path_phases, random_phases):
+    parts = (paper_comparison, sizes, accuracy, field_of_view, path_phases, random_phases, panel)
+    for part in (part for part in parts if part.__name__ in names or not names):
         opening, text = f"<!-- {part.__name__} -->", part()
         page, found = re.subn(f"{opening}.*?<!-- end -->", f"{opening}\n\n{text}\n\n<!-- end -->", page, flags=re.S)
         assert found == 1, f"{path} lacks {opening}"
@@ -174,4 +184,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])
