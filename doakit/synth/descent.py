@@ -20,9 +20,10 @@ _NEPER = 20 / np.log(10)  # dB
 _ROUGH, _FINE = 6.0, 36.0  # points to a lobe, for every start and for the best
 _ROUGH_ROUNDS, _FINE_ROUNDS = 5, 14  # updates of the multipliers
 _STEPS = 80  # of L-BFGS between updates
+_NULL_MARGIN = 0.2  # dB; a null's flanks are steep between its points
 _SWING = 15.0  # nepers by which τ and γ may move, lest a first wild step overflow
 _STIFFER = 2.0  # the penalty grows by this at each update
-_TOP_WEIGHT, _NULL_WEIGHT = 6.0, 30.0  # make a miss there count like one of the sidelobes, which move more easily
+_TOP_WEIGHT, _NULL_WEIGHT = 20.0, 30.0  # make a miss there count like one of the sidelobes, which move more easily
 _EFFORT = 2e6  # starts times entries of the steering matrix
 _MOST_STARTS = 48
 _FINISHED = 4
@@ -128,7 +129,7 @@ class _Lagrangian:
         values = (_TOP_WEIGHT * relative, _TOP_WEIGHT * floor, logs[gauge.sides :] - side)
         nulls = _NULL_WEIGHT * pattern[len(self.law) : gauge.sides] / np.exp(top) + self.shifts[3]
         # The peak may lie under the top of the ripple, and a null's depth counts from the peak.
-        radius = _NULL_WEIGHT * gauge.depths * np.exp(-min(gauge.ripple, 3.0) / _NEPER)
+        radius = _NULL_WEIGHT * gauge.depths * np.exp(-(min(gauge.ripple, 3.0) + _NULL_MARGIN) / _NEPER)
         outside = nulls * np.maximum(1 - radius / (np.abs(nulls) + 1e-300), 0)
         return [*(np.maximum(value + shift, 0) for value, shift in zip(values, self.shifts, strict=False)), outside]
 
