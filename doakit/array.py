@@ -271,6 +271,12 @@ class Array:
     def _shifts(self) -> list[list[float]]:
         return _grating_shifts(self._places).tolist() if np.ptp(self._places) > _FLAT else []
 
+    @cached_property
+    def _clear(self) -> float:
+        """For a level line, the direction cosine up to which no grating lobe comes near."""
+        level = self.broadside is not None and abs(self.axes[0, 2]) < 1e-9
+        return min((abs(shift[0]) - 1.02 for shift in self._shifts if shift[0]), default=1.0) if level else 0.0
+
     @property
     def has_grating_lobes(self) -> bool:
         """Whether some direction has an alias other than its mirror image."""
@@ -287,6 +293,9 @@ class Array:
         source = [math.cos(el) * math.cos(az), math.cos(el) * math.sin(az), math.sin(el)]
         seen = [sum(map(mul, axis, source)) for axis in self._basis[: len(self.axes)]]
         radius, height = (math.cos(el), source[2]) if len(seen) == 1 else (1.0, 0.0)
+        if len(seen) == 1 and self.response.gains is None and abs(seen[0]) < min(self._clear, radius - 1e-6):
+            mirrored = 180.0 - (azimuth - 2 * (self.broadside or 0.0)) % 360.0  # a line's usual and only alias
+            return np.array([[mirrored, float(elevation)]])
         found = [source]
         for shift in self._shifts:
             cosines = list(map(add, seen, shift))

@@ -80,7 +80,10 @@ class Reading:
 
     @cached_property
     def levels(self) -> np.ndarray:
-        """Each channel's power over the whole band, (M,) in dB of full scale, from samples spread over the frame."""
+        """Each channel's power over the whole band, (M,) in dB of full scale, from all samples or some."""
+        seen = self.observation
+        if seen is not None and seen.samples is self.frame.samples:
+            return decibels(seen.covariance.diagonal().real)
         some = self.frame.samples[:, :: max(1, self.frame.length // _LEVEL_SAMPLES)]
         with np.errstate(all="ignore"):
             return decibels(np.vecdot(some, some).real.astype(float) / some.shape[1])

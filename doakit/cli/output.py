@@ -1,6 +1,5 @@
 """What commands print: results on stdout, progress and warnings on stderr."""
 
-import json
 import logging
 import os
 import sys
@@ -83,9 +82,9 @@ def checked_stdout() -> Iterator[None]:
 
 def print_json(value: Any) -> None:
     """One line of strict JSON: arrays become lists, and NaN and infinity become null."""
-    from doakit.files.text import json_ready
+    from doakit.files.text import json_line
 
-    print(json.dumps(json_ready(value), allow_nan=False), flush=True)
+    print(json_line(value), flush=True)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> None:

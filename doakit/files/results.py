@@ -1,6 +1,5 @@
 """Estimates as CSV or JSON lines, written as they come."""
 
-import json
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, islice
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 from doakit.errors import InputError
 from doakit.files.atomic import replacing
 from doakit.files.tables import write_csv
-from doakit.files.text import json_ready, reading
+from doakit.files.text import json_line, json_ready, reading
 
 _OF_FRAME = {"frame": "frame", "start": "start", "time": "time_s", "frequency": "frequency_hz"}
 _OF_SOURCE = {name: f"{name}_deg" for name in ("azimuth", "std", "elevation", "elevation_std")} | {"power": "power"}
@@ -36,7 +35,7 @@ def write_results(path: Path, records: Iterable[Mapping[str, Any]]) -> None:
         write_csv(path, _HEADER + _OF_STATION * placed + of_signal, rows)
     elif suffix in (".jsonl", ".ndjson", ".json"):
         with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-            file.writelines(json.dumps(json_ready(record)) + "\n" for record in records)
+            file.writelines(json_line(record) + "\n" for record in records)
     else:
         raise InputError(f"Cannot tell which format to write {path} in. End its name in .csv or .jsonl.")
 

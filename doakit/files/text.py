@@ -104,6 +104,9 @@ def parse_json(text: str, path: str | Path) -> dict[str, Any]:
     return document
 
 
+_STRICT = json.JSONEncoder(allow_nan=False, check_circular=False)
+
+
 def json_ready(value: Any) -> Any:
     """Plain values for strict JSON: arrays become lists, and NaN and infinity become null."""
     if hasattr(value, "tolist"):
@@ -113,6 +116,14 @@ def json_ready(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [json_ready(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def json_line(value: Any) -> str:
+    """`json_ready` values as one line. Most hold no NaN, and are written several times sooner as they are."""
+    try:
+        return _STRICT.encode(value)
+    except (TypeError, ValueError):
+        return _STRICT.encode(json_ready(value))
 
 
 def check_format(document: Mapping[str, Any], path: str | Path, *, key: str = "format", newest: int = 1) -> None:

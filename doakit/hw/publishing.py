@@ -1,12 +1,11 @@
 """Publishing over ZeroMQ."""
 
-import json
 from typing import Any
 
 import zmq
 
 from doakit.errors import InputError
-from doakit.files.text import json_ready
+from doakit.files.text import json_line
 from doakit.hw.address import cannot_listen, parse_address
 
 
@@ -20,7 +19,7 @@ class ResultPublisher:
         self._socket, _ = bound_publisher(where.host, where.port)
 
     def send(self, value: dict[str, Any]) -> None:
-        self._socket.send_string(json.dumps(json_ready(value)))
+        self._socket.send_string(json_line(value))
 
     def close(self) -> None:
         self._socket.context.destroy(linger=500)

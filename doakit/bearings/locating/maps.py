@@ -1,6 +1,5 @@
 """Fixes as GeoJSON (RFC 7946) and KML 2.2: for each a point, its 95% ellipse and some of its bearings."""
 
-import json
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -13,7 +12,7 @@ from doakit.array import wrap
 from doakit.bearings.locating.fix import Fix
 from doakit.errors import InputError
 from doakit.files.atomic import write_text
-from doakit.files.text import json_ready, reading
+from doakit.files.text import json_line, reading
 
 _MAKER = "doakit locate"
 _LINE_POINTS = 5  # along a bearing, which a map's projection bends
@@ -35,7 +34,7 @@ def holds_map(path: Path) -> bool:
 def write_map(path: Path, fixes: Sequence[Fix]) -> None:
     if not all(fix.chart.geographic for fix in fixes):
         raise InputError(f"{path} needs latitudes and longitudes. Say what the metres are, as in --crs EPSG:32633.")
-    write_text(path, kml(fixes) if path.suffix.lower() == ".kml" else json.dumps(json_ready(geojson(fixes))) + "\n")
+    write_text(path, kml(fixes) if path.suffix.lower() == ".kml" else json_line(geojson(fixes)) + "\n")
 
 
 def _path(fix: Fix, points: np.ndarray) -> _Path:
