@@ -6,30 +6,34 @@ error of any size. docs/methods.md explains the model.
 """
 
 import math
-from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
 from doakit.doa.causes import NOTICEABLE, likely_cause
-from doakit.doa.fitting import CLEAR, Fit, SignalSubspace, faint_field, first_fit, fit_robustly, freedom, no_waves
-from doakit.doa.noise import is_diffuse, with_equal_noise
+from doakit.doa.fitting import (
+    PLAUSIBLE_ERROR,
+    Fit,
+    SignalSubspace,
+    faint_field,
+    first_fit,
+    fit_robustly,
+    freedom,
+    no_waves,
+)
+from doakit.doa.noise import CLEAR_ALONE, clear_signals, is_diffuse, signals_over_noise
 from doakit.doa.search import Search
 from doakit.doa.subspace import Eigensystem, too_few
 from doakit.notices import Notice
-from doakit.signals.independence import correlation_time
 
 _CHANCE = 2e-3  # how often a wave that is not there may pass for one
 _SECOND_CHANCE = 0.03  # the same where there is other evidence: an eigenvalue, or more misfit than an array leaves
-_UNTRUSTED = 0.25  # that misfit, as a share of the signal
-_CLEAR_ALONE = 1.5  # CLEAR for the first eigenvalue, which only noise that the channels share could imitate
-_DISPERSION = 0.01  # share of a signal that delays and drift between the channels may put in a second eigenvalue
+_UNTRUSTED = 0.1  # that misfit, as a share of the signal: errors of 13° and of 2 dB at once
 _SMOOTH_ERROR = 0.02  # share of the power that errors which neighbours have in common may put into one wave
 _FAINT_SHRINKAGE = 4.0  # by which so faint a wave must shrink the residual
 _WORST_ERROR = math.radians(35.0) ** 2  # an element's mean square error, in the worst of arrays and by bad luck
 _ALIKE = 2.0  # ratio within which the residuals of two sources on one array lie
 _CANCELLING = 4.0  # ratio of the waves' own powers to that of their sum
-_UNEVEN_NOISE = 2.5  # ratio within which the noise eigenvalues of a real receiver lie
 _EXPLAINED = 0.05  # residual below which only one further wave is tried
 _PATIENCE, _MOST = 10, 32  # waves that are tried beyond the last convincing one, and in all
 
@@ -38,6 +42,7 @@ _DIFFUSE = Notice(
     "The noise is diffuse: it comes from all round, and can hide or move sources. Record it alone, and give that with "
     "--noise (in Python, noise=).",
 )
+_PATHS = Notice("array-error", "Several paths of one signal fit, but so could one source on an uncalibrated array.")
 _UNEXPLAINED = Notice(
     "more-sources",
     "The channels share something that fits no direction. It may be noise, or as many sources as there are elements: "
@@ -85,47 +90,28 @@ def search_waves(search: Search, data: Eigensystem) -> tuple[Fit, Eigensystem]:
     if too_few(search.size, data.snapshots):
         # There may be more signals than snapshots, and then no eigenvalue shows the noise.
         fits = [_add_waves(search, data, SignalSubspace.without_noise(data), 0)]
-        fits += [_add_waves(search, data, signal, max(_clear_signals(data, signal.rank), 1))] if signal.rank else []
+        fits += [_add_waves(search, data, signal, max(clear_signals(data, signal.rank), 1))] if signal.rank else []
         return max(reversed(fits), key=lambda fit: len(fit.directions)), data
     if (
         1 < signal.rank <= min(search.size - 2, _PATIENCE)
         and (fit := fit_robustly(search, data, signal, signal.rank)).clean
     ):
         return fit, data
-    data, rank = with_equal_noise(data, signal.rank)
-    if rank > max(2, search.size // 3):  # the tail of noise that is not white passes for many signals
-        rank = min(rank, _rank_over_uneven_noise(data.values[0, : data.snapshots]))
+    data, rank = signals_over_noise(data, signal.rank)
     signal = SignalSubspace.of(search, data, rank)
     if not signal.rank:
         return no_waves(search, data, signal), data
     if signal.rank > 1 and (faint := faint_field(search, data, signal)):
         return faint, data
-    fit = _add_waves(search, data, signal, _clear_signals(data, signal.rank))
+    fit = _add_waves(search, data, signal, clear_signals(data, signal.rank))
     for sources in range(
         0 if fit.clean or fit.residuals.max() < NOTICEABLE else min(len(fit.directions), signal.rank - 1) + 1
     ):
         fewer = fit_robustly(search, data, signal, sources) if sources else no_waves(search, data, signal)
         if is_diffuse(search, data, fewer.directions):
             return fewer._replace(warnings=(_DIFFUSE,)), data
-    unexplained = not len(fit.directions) and data.values[0, 0] > _CLEAR_ALONE * data.values[0, : data.snapshots][-1]
+    unexplained = not len(fit.directions) and data.values[0, 0] > CLEAR_ALONE * data.values[0, : data.snapshots][-1]
     return fit._replace(warnings=(_UNEXPLAINED,)) if unexplained else fit, data
-
-
-def _rank_over_uneven_noise(values: np.ndarray) -> int:
-    """How many eigenvalues stand out from the scatter of the lowest ones, where the noise is not quite white."""
-    floor = values[values < _UNEVEN_NOISE * values[-1]].tolist()
-    middle = median(floor)
-    limit = min(middle + 6 * median(abs(value - middle) for value in floor), floor[0]) * (1 + 1e-9)
-    return max(1, int(np.sum(values > limit)))
-
-
-def _clear_signals(data: Eigensystem, rank: int) -> int:
-    """How many signals are sources however poorly waves fit them."""
-    values, samples = data.values[0, : data.snapshots], data.observations[0].samples
-    if rank > 1 and samples is not None and samples.shape[1] < (rank + 1) * correlation_time(samples[:8, :1024]):
-        return 0  # noise in a band so narrow that it has this few snapshots would look the same
-    clear = [k + 1 for k in range(1, rank) if values[k] > max(CLEAR * values[k + 1 :].mean(), _DISPERSION * values[0])]
-    return max(clear, default=int(values[0] > _CLEAR_ALONE * values[1:].mean()))
 
 
 def _add_waves(search: Search, data: Eigensystem, signal: SignalSubspace, least: int) -> Fit:
@@ -140,8 +126,7 @@ def _add_waves(search: Search, data: Eigensystem, signal: SignalSubspace, least:
         if fit.clean or freedom(search, sources, signal.rank) <= 0 or tried > patience:
             break
         fit = fit_robustly(search, data, signal, sources, fit.directions, signal.rank, thorough)
-        if _convinces(search, data, signal, kept, fit):
-            kept = fit
+        kept = _likelier(search, data, signal, kept, fit)
     return kept
 
 
@@ -158,18 +143,18 @@ def _fitting_alike(search: Search, data: Eigensystem, signal: SignalSubspace, mo
     return no_waves(search, data, signal)
 
 
-def _convinces(search: Search, data: Eigensystem, signal: SignalSubspace, before: Fit, after: Fit) -> bool:
-    """Whether the waves that `after` has more than `before` explain more than noise and errors of the array would."""
+def _likelier(search: Search, data: Eigensystem, signal: SignalSubspace, before: Fit, after: Fit) -> Fit:
+    """`after`, if its further waves explain more than noise and errors of the array would; otherwise `before`."""
     known, sources, rank = len(before.directions), len(after.directions), signal.rank
     added, left, weights = sources - known, freedom(search, sources, rank), signal.weights[:rank]
     noise = (1e-3 if signal.few else left) / weights
     if not signal.few and after.clean and (sources <= rank or (not known and left >= 2)):
-        return True
+        return after
     power = data.values[0, :rank] / data.values[0, :rank].sum()
     share, remains = power @ (before.residuals - after.residuals), power @ after.residuals
     faint = sources > rank and share < _SMOOTH_ERROR * added and share + remains < remains * _FAINT_SHRINKAGE**added
     if not after.clean and (faint or _splits(search, after)):
-        return False
+        return before
 
     # Phases and amplitudes have variances of their own, and a further wave would disturb both.
     phase, amplitude = (np.maximum(part, noise / 2) for part in (before.residuals - before.ripples, before.ripples))
@@ -181,11 +166,15 @@ def _convinces(search: Search, data: Eigensystem, signal: SignalSubspace, before
     # At fixed directions the gain has a gamma distribution. The search gives it so many tries.
     shape = added * rank
     if gain <= shape:
-        return False
+        return before
     tries = (search.resolution_cells * (gain / added) ** (search.coordinates / 2)) ** added / math.factorial(added)
     chance = tries * sum(math.exp(n * math.log(gain) - math.lgamma(n + 1) - gain) for n in range(shape))
-    other_evidence = not signal.few and known and (sources <= rank or misfit.min() > _UNTRUSTED)
-    return chance < (_SECOND_CHANCE if other_evidence else _CHANCE)
+    seen = not signal.few and known > 0
+    ordinary = seen and added == 1 and misfit.min() > _UNTRUSTED and remains * search.size < PLAUSIBLE_ERROR * left
+    if chance < (_SECOND_CHANCE if ordinary or (seen and sources <= rank) else _CHANCE):
+        return after
+    # Few elements cannot tell the two apart, but an ordinary array with an echo is far commoner than so bad an array.
+    return after._replace(warnings=(_PATHS,)) if ordinary and left >= 1 else before
 
 
 def _splits(search: Search, fit: Fit) -> bool:

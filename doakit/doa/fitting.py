@@ -21,7 +21,7 @@ _DIFFUSE = 0.3  # share of every eigenvector that point sources leave unexplaine
 _FAINT = 4.0  # ratio within which such a field's eigenvalues lie of the noise, and of each other
 _WELL_DETERMINED = 50.0  # weight of an eigenvector that noise hardly turns
 _ATTEMPTS = 6  # further rounds of starts while a fit stays poor
-_PLAUSIBLE_ERROR = math.radians(10.0) ** 2  # an element's mean square error up to which a first fit can be the last
+PLAUSIBLE_ERROR = math.radians(10.0) ** 2  # an element's mean square error in an ordinary, calibrated array
 _PROMISING = 8.0  # log likelihood ratio below which no search is large or small enough for a wave to convince
 _DISTINCT = 0.85  # likeness of two lobes up to which the coarse grid ranks them rightly
 _TYPICAL_ERROR = 0.05**2  # share of a source's power that a calibrated array fails to explain
@@ -104,7 +104,7 @@ def is_settled(search: Search, figures: Any, sources: int | None) -> Any:
     spare = search.size - rank
     # M − 1 waves fit nearly any eigenvectors, such as those of unequal noise.
     clean = (excess <= CLEAN) & ((spare >= 2) | ((last > CLEAR) & search.is_uniform))
-    imperfect = (residual * search.size < _PLAUSIBLE_ERROR) & (further < _PROMISING) & (spare >= 2)
+    imperfect = (residual * search.size < PLAUSIBLE_ERROR) & (further < _PROMISING) & (spare >= 2)
     return ((least_weight > _WELL_DETERMINED) & (clean | imperfect)) | ((rank == 0) & (sources is None))
 
 

@@ -1,16 +1,23 @@
-"""Noise that is not white across the array: unequal between channels, diffuse, or known from a recording."""
+"""Telling signals from noise that is not white across the array: unequal, diffuse, or known from a recording."""
 
+from statistics import median
 from typing import Any
 
 import numpy as np
 
 from doakit.array import Array
+from doakit.doa.fitting import CLEAR
 from doakit.doa.search import Search
 from doakit.doa.subspace import Eigensystem, decompose, rank_of
 from doakit.errors import InputError
 from doakit.frame import Frame
 from doakit.observation import Observation
+from doakit.signals.independence import correlation_time
 from doakit.signals.observing import observe
+
+CLEAR_ALONE = 1.5  # CLEAR for the first eigenvalue, which only noise that the channels share could imitate
+_DISPERSION = 0.01  # share of a signal that delays and drift between the channels may put in a second eigenvalue
+_UNEVEN_NOISE = 2.5  # ratio within which the noise eigenvalues of a real receiver lie
 
 _SCORING_STEPS = 6  # Fisher's scoring converges in three or four
 _SETTLED = 0.02  # relative change of the levels, in units of their scatter, at which it stops
@@ -18,6 +25,31 @@ _MOST_FACTORS = 8  # more signals than this are not sought among unequal noise l
 _DIFFUSE = 0.85  # share of the noise's pattern that a diffuse field must explain; errors of 20° leave this much
 _LARGEST = 512  # elements up to which it is looked for; beyond, that would take longer than all the rest
 _SINGULAR = 1e-10  # least eigenvalue over the largest, below which a recording of noise cannot be inverted
+
+
+def signals_over_noise(data: Eigensystem, rank: int) -> tuple[Eigensystem, int]:
+    """The data with the noise made equal, and how many of the `rank` eigenvalues above white noise are then signals."""
+    data, rank = with_equal_noise(data, rank)
+    if rank > max(2, data.values.shape[1] // 3):  # the tail of noise that is not white passes for many signals
+        rank = min(rank, _rank_over_uneven_noise(data.values[0, : data.snapshots]))
+    return data, rank
+
+
+def _rank_over_uneven_noise(values: np.ndarray) -> int:
+    """How many eigenvalues stand out from the scatter of the lowest ones, where the noise is not quite white."""
+    floor = values[values < _UNEVEN_NOISE * values[-1]].tolist()
+    middle = median(floor)
+    limit = min(middle + 6 * median(abs(value - middle) for value in floor), floor[0]) * (1 + 1e-9)
+    return max(1, int(np.sum(values > limit)))
+
+
+def clear_signals(data: Eigensystem, rank: int) -> int:
+    """How many signals are sources however poorly waves fit them."""
+    values, samples = data.values[0, : data.snapshots], data.observations[0].samples
+    if rank > 1 and samples is not None and samples.shape[1] < (rank + 1) * correlation_time(samples[:8, :1024]):
+        return 0  # noise in a band so narrow that it has this few snapshots would look the same
+    clear = [k + 1 for k in range(1, rank) if values[k] > max(CLEAR * values[k + 1 :].mean(), _DISPERSION * values[0])]
+    return max(clear, default=int(values[0] > CLEAR_ALONE * values[1:].mean()))
 
 
 def with_equal_noise(data: Eigensystem, rank: int, least: int = 0) -> tuple[Eigensystem, int]:

@@ -162,3 +162,13 @@ def test_an_error_known_from_calibration_is_in_the_error_bar(scenes):
     x = scenes.independent(pair, [0], 1e-4)
     assert estimate(x, pair).std < 0.05
     assert estimate(x, known).std == pytest.approx(bound(pair, 0, 1, 0.1**2, 1, kind="deterministic"), rel=0.01)
+
+
+@pytest.mark.parametrize("array", [CIRCLE, Array.linear(4)], ids=repr)
+def test_an_echo_is_found_on_a_small_array_with_ordinary_errors(scenes, array):
+    truth = [-40, 35] if array.spacing else [-60, 70]
+    paths = [scenes.coherent(array, truth, [0, phase]) for phase in range(20, 360, 9)]
+    batch = Estimator(array).batch(
+        paths * np.exp(np.radians(3) * np.sqrt(2) * scenes.gaussian(len(paths), len(array), 1))
+    )
+    assert np.mean(counts(batch) == 2) > 0.85
