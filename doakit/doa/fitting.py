@@ -105,13 +105,17 @@ def is_settled(search: Search, figures: Any, sources: int | None) -> Any:
     # M − 1 waves fit nearly any eigenvectors, such as those of unequal noise.
     clean = (excess <= CLEAN) & ((spare >= 2) | ((last > CLEAR) & search.is_uniform))
     imperfect = (residual * search.size < PLAUSIBLE_ERROR) & (further < _PROMISING) & (spare >= 2)
+    imperfect &= _has_distinct_lobes(search)  # or the wrong one of two would pass for an error
     return ((least_weight > _WELL_DETERMINED) & (clean | imperfect)) | ((rank == 0) & (sources is None))
 
 
 def takes_first_fits(search: Search, snapshots: int) -> bool:
     """Whether the eigenvalues show the noise, and one start is enough."""
-    distinct = search.is_uniform or search.elevation is not None or search.worst_likeness < _DISTINCT
-    return distinct and not too_few(search.size, snapshots)
+    return (search.is_line or _has_distinct_lobes(search)) and not too_few(search.size, snapshots)
+
+
+def _has_distinct_lobes(search: Search) -> bool:
+    return search.is_uniform or search.elevation is not None or search.worst_likeness < _DISTINCT
 
 
 def first_fit(search: Search, data: Eigensystem, sources: int | None) -> Fit | None:
@@ -252,6 +256,8 @@ def allow_for_slopes(search: Search, fit: Fit) -> Fit:
 def _grid(search: Search) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The kernel's grid, its unit vectors, and its bounds."""
     grid = np.ascontiguousarray(search.fit_grid.reshape(-1, search.coordinates))
+    if search.is_line and not _has_distinct_lobes(search):
+        grid = search.low + (np.arange(4 * len(grid))[:, None] + 0.5) * search.fit_cell / 4
     bounds = np.column_stack(
         [search.ranges, 2 * search.fit_cell, np.zeros(search.coordinates), search.ranges.mean(axis=1)]
     )

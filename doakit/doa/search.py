@@ -1,5 +1,6 @@
 """One peak finder for every spectrum, and the same spectra drawn on a grid."""
 
+import math
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -9,6 +10,8 @@ from doakit.array import SAME_RESPONSE
 from doakit.doa.space import MAX_TABLE, Space
 from doakit.kernels.peaks import diagonal_sums, highest_peaks
 from doakit.response import plane_wave
+
+_PER_LOBE = 32  # points at which a line's lobes are sampled
 
 
 class Pseudospectrum(NamedTuple):
@@ -113,9 +116,12 @@ class Search(Space):
     def worst_likeness(self) -> float:
         """An upper estimate of |aᴴ b| / M for directions in different lobes."""
         if self.is_line and self.array.ideal:  # where it depends on their distance alone
-            distances = np.arange(0.5 / self.aperture, min(self.high - self.low, self.period / 2), self.fit_cell[0] / 4)
-            likeness = np.abs(self.steering(distances[:, None]).sum(axis=1))
-        elif self.fit_points <= 1000:
+            step = 1 / (_PER_LOBE * self.aperture)
+            distances = np.arange(0.5 / self.aperture, min(self.high - self.low, self.period / 2) + step, step)
+            pieces = np.array_split(distances[:, None], 1 + len(distances) * self.size // MAX_TABLE)
+            highest = max(np.abs(self.steering(piece).sum(axis=1)).max(initial=0.0) for piece in pieces)
+            return min(0.999, (math.pi / _PER_LOBE) ** 2 / 8 + float(highest) / self.size)
+        if self.fit_points <= 1000:
             grid = self.fit_grid.reshape(-1, self.coordinates)
             waves = self.steering(grid)
             likeness = np.abs(waves.conj() @ waves.T)[self.apart(grid[:, None], grid)]

@@ -180,9 +180,9 @@ def first_fits(
     """For each frame, one wave for each signal from a single start: directions (frames, K, C), and figures (6, frames).
 
     The figures are the rank; the cost over what noise would leave, in its standard deviations; the least weight; the
-    greatest residual per degree of freedom; the last signal's eigenvalue over the noise; and the log likelihood ratio
-    for one wave more. Where `sources` is given and the rank differs, only the rank is. Where the cost is well above
-    the noise's, the residuals take the place of the weights.
+    greatest variance that noise does not explain; the last signal's eigenvalue over the noise; and the log likelihood
+    ratio for one wave more. Where `sources` is given and the rank differs, only the rank is. Where the cost is well
+    above the noise's, the residuals take the place of the weights.
     """
     (frames, count, size), coordinates = vectors.shape, grid.shape[1]
     directions, figures = np.full((frames, count, coordinates), np.nan), np.zeros((6, frames))
@@ -199,8 +199,8 @@ def first_fits(
         figures[1, frame] = (costs[0] - left * rank - 3) / math.sqrt(left * rank)
         if figures[1, frame] > CLEAN:
             for i in range(rank):
+                figures[3, frame] = max(figures[3, frame], residuals[0, 0, i] / left - 1 / weights[i])
                 weights[i] = min(weights[i], left / residuals[0, 0, i])
-                figures[3, frame] = max(figures[3, frame], residuals[0, 0, i] / left)
             if rank > 1:
                 found, costs, residuals = fit_waves(
                     positions, gains, grid, grid_units, bounds, found, signals, weights, 0
