@@ -16,6 +16,7 @@ from doakit.cli.study_options import (
     ToleranceOption,
     named_files,
     print_figures,
+    print_paragraph,
 )
 from doakit.errors import InputError
 
@@ -98,13 +99,15 @@ def run(
 
 
 def show(comparison: "Comparison", json: bool = False) -> None:
-    from doakit.view.comparison import comparison_table, terms
+    from doakit.view.comparison import comparison_table, conclusion, terms
 
     for warning in comparison.warnings:
         warn(warning)
     if json:
         print_json(comparison.to_dict())
     else:
+        print_paragraph(conclusion(comparison))
+        print()
         print_figures(comparison_table(comparison), terms(comparison))
 
 

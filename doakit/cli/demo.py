@@ -14,7 +14,8 @@ from doakit.errors import InputError
 
 _REMARKS = {
     "paper": (
-        "The paper reports a saving of 20.79% for its own program. MV-SVD can find eight sources here only "
+        "The paper reports a saving of 20.79% for its own program. A batch comes nearer to that than "
+        "single calls, much of whose time is Python's. MV-SVD can find eight sources here only "
         "because their paths are in phase."
     ),
     "best-eight": "For finding directions, keep the aperture: the best 8 elements are nearly as accurate as all 12.",
@@ -50,7 +51,8 @@ def run(
             case.design.save(output / f"{case.name}-design.json")
             save(plot_beams(comparison), output / f"{case.name}-pattern.png")
             save(plot_example(comparison), output / f"{case.name}-spectrum.png")
-            sections[case.scenario.description] = [_REMARKS[case.name], *comparison_section(comparison)]
+            opening, *rest = comparison_section(comparison)
+            sections[case.scenario.description] = [opening, _REMARKS[case.name], *rest]
             comparisons[case.name] = comparison
             advance(len(comparisons), len(cases))
     results = {name: comparison.to_dict() for name, comparison in comparisons.items()}

@@ -29,6 +29,7 @@ class Entry:
         estimator, example: The estimator that was timed and the first frame's samples, for plotting a spectrum.
         view: Its field of view in `.azimuth` and `.elevation`, and its `.usable` field.
         elevation_rmse, elevation_bound: As those of azimuth, where elevations were scored; else None and NaN.
+        batch_time, batch_saving: As `time` and `saving`, for frames that go through `Estimator.batch`.
     """
 
     label: str
@@ -46,6 +47,17 @@ class Entry:
     view: View
     elevation_rmse: Interval | None
     elevation_bound: float
+    batch_time: Interval
+    batch_saving: Interval | None
+
+    @property
+    def highest_rate(self) -> float:
+        """Samples a second and channel that the estimator keeps up with, one frame a call."""
+        return self.example.shape[1] / self.time.value
+
+    @property
+    def batch_highest_rate(self) -> float:
+        return self.example.shape[1] / self.batch_time.value
 
     @cached_property
     def scan_range(self) -> float | None:
@@ -62,6 +74,8 @@ class Entry:
 
     def to_dict(self) -> dict[str, Any]:
         figures = {key: getattr(self, key) for key in ("search", "time", "stages", "saving", "verdict", "bound")}
+        figures |= {key: getattr(self, key) for key in ("batch_time", "batch_saving")}
+        figures |= {key: getattr(self, key) for key in ("highest_rate", "batch_highest_rate")}
         sizes = {"channels": len(self.array), "data_rate": self.data_rate, "field_of_view": self.view.azimuth}
         sizes |= {"usable_field": self.view.usable, "scan_range": self.scan_range}
         if self.estimator.elevation:

@@ -43,8 +43,10 @@ class Contender:
 
 def measure(contenders: list[Contender], sample_rate: float | None, seconds: float, threads: int) -> tuple[Entry, ...]:
     """Time the contenders against the first."""
+    work = [timing.Work(one.build, one.frames) for one in contenders]
     with threadpool_limits(threads):
-        times = timing.time_interleaved([timing.Work(one.build, one.frames) for one in contenders], seconds)
+        times = timing.time_interleaved(work, seconds * 2 / 3)
+        batches = timing.time_batches(work, sum(one.whole.mean() for one in times), seconds / 3)
     estimators = [contender.build() for contender in contenders]
     return tuple(
         Entry(
@@ -63,6 +65,8 @@ def measure(contenders: list[Contender], sample_rate: float | None, seconds: flo
             view=contender.view,
             elevation_rmse=_elevation_rmse(contender.tallies),
             elevation_bound=contender.bounds[1],
+            batch_time=timing.typical(batches[number]),
+            batch_saving=timing.saving(batches[0], batches[number]) if number else None,
         )
         for number, contender in enumerate(contenders)
     )

@@ -35,7 +35,6 @@ def best_eight_case() -> Case:
     scenario = _scenario(
         "The best 8 of 12 elements, against the first 8, on three independent sources at 0 dB",
         snr=0,
-        method="music",
         sources=[{"azimuth": azimuth} for azimuth in (-25, 10, 18)],
     )
     design = reduce(scenario.array, scenario.excitations, elements=8, method="doa")

@@ -23,6 +23,9 @@ FRAMES_A_SESSION = 8
 
 _FEWEST_ROUNDS = 5
 _STAGE_ROUNDS = 3
+_BATCH_ROUNDS = 3
+_BATCH_FRAMES = (2, 512)  # the most is where the batch's own overhead no longer shows
+_BATCH_VALUES = 2**22
 
 
 class Work(NamedTuple):
@@ -52,6 +55,26 @@ def time_interleaved(work: Sequence[Work], seconds: float) -> list[Times]:
             Times(np.array(whole), {name: float(np.median([s[name] for s in stages])) for name in stages[0]})
         )
     return results
+
+
+def time_batches(work: Sequence[Work], calls: float, seconds: float) -> np.ndarray:
+    """Seconds per frame in a batch, (arrays, SESSIONS), on the same terms. `calls` sums their single calls.
+
+    Every array gets as many frames, repeated if need be.
+    """
+    affordable = min(
+        seconds / SESSIONS / _BATCH_ROUNDS / calls * 4, _BATCH_VALUES / max(w.frames[0].size for w in work)
+    )
+    count, rng = int(np.clip(affordable, *_BATCH_FRAMES)), np.random.default_rng(0)
+    times = np.empty((len(work), SESSIONS, _BATCH_ROUNDS))
+    for session in range(SESSIONS):
+        chosen = range(session * count, (session + 1) * count)
+        fresh = [(build().batch, np.array([frames[index % len(frames)] for index in chosen])) for build, frames in work]
+        with _no_collection():
+            for turn in range(_BATCH_ROUNDS):  # a batch is long enough to be interrupted often, so the least counts
+                for number in rng.permutation(len(work)):
+                    times[number, session, turn] = _call(*fresh[number]) / count
+    return times.min(axis=2)
 
 
 def typical(times: np.ndarray) -> Interval:
@@ -98,7 +121,7 @@ def _per_frame(rounds: list[list[float]]) -> float:
     return float(np.median(rounds, axis=0).mean())
 
 
-def _call(estimator: Estimator, frame: np.ndarray) -> float:
+def _call(estimator: Callable[[np.ndarray], object], frame: np.ndarray) -> float:
     start = perf_counter()
     estimator(frame)
     return perf_counter() - start

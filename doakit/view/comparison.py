@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from doakit.study.comparison import Comparison, Entry
+from doakit.study.intervals import Interval
 from doakit.view.report import Table
-from doakit.view.wording import MISSING, degrees, digits, duration, percent, sector
+from doakit.view.wording import MISSING, degrees, digits, duration, percent, saved, sector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,8 +37,12 @@ def comparison_table(comparison: Comparison) -> Table:
             [f"  {stage}", *(duration(entry.stages.get(stage, math.nan)) for entry in entries)]
             for stage in _stages(comparison)
         ),
-        row("Time saved", lambda entry: percent(entry.saving) if entry.saving else ""),
+        row("Time saved", lambda entry: saved(entry.saving) if entry.saving else ""),
         row("Verdict", lambda entry: entry.verdict),
+        row("Time per frame in a batch", lambda entry: duration(entry.batch_time)),
+        row("Time saved in a batch", lambda entry: saved(entry.batch_saving) if entry.batch_saving else ""),
+        row("Highest sample rate", lambda entry: _rate(entry.highest_rate)),
+        row("  in a batch", lambda entry: _rate(entry.batch_highest_rate)),
         scored("Success rate" if known else "Agrees with full", lambda accuracy: percent(accuracy.success)),
         scored("Failed trials", lambda accuracy: f"{accuracy.failed} of {accuracy.trials}"),
         scored("RMSE, all trials" if known else "RMS difference", lambda accuracy: degrees(accuracy.rmse)),
@@ -50,6 +55,42 @@ def comparison_table(comparison: Comparison) -> Table:
         rows.append(row(name, lambda entry: degrees(entry.elevation_rmse) if entry.elevation_rmse else blank))
         rows.append(row("Bound in elevation", lambda entry: degrees(entry.elevation_bound)))
     return Table(["", *(entry.label for entry in entries)], [cells for cells in rows if set(cells[1:]) != {MISSING}])
+
+
+def conclusion(comparison: Comparison) -> str:
+    """For each smaller array, what it saves and what it costs, in words."""
+    full, *others = comparison.entries
+    return " ".join(f"{entry.label} {_saves(entry, full)} {_costs(entry, full)}" for entry in others)
+
+
+def _saves(entry: Entry, full: Entry) -> str:
+    def speed(share: Interval | None) -> str:
+        if share is None or share.low <= 0 <= share.high:
+            return "takes about the same time"
+        if share.value > 0:
+            return f"saves {share.value:.0%} of the time"
+        return f"is {saved(Interval(share.value, math.nan, -math.inf))}"
+
+    return (
+        f"has {len(entry.array)} channels in place of {len(full.array)}. It {speed(entry.saving)} in single calls, "
+        f"and {speed(entry.batch_saving)} in a batch."
+    )
+
+
+def _costs(entry: Entry, full: Entry) -> str:
+    accuracy, sentences = entry.accuracy, []
+    if accuracy and accuracy.failed:
+        verb = "fails" if full.accuracy else "disagrees with the full array"
+        sentences.append(f"It {verb} in {accuracy.failed} of {accuracy.trials} frames.")
+    if accuracy and full.accuracy:
+        sentences.append(
+            f"Its RMS error is {degrees(accuracy.rmse.value)}, against {degrees(full.accuracy.rmse.value)}."
+        )
+    elif accuracy:
+        sentences.append(f"Its bearings differ from the full array's by {degrees(accuracy.rmse.value)} RMS.")
+    if sector(entry.view.azimuth) != sector(full.view.azimuth):
+        sentences.append(f"Its field of view is {sector(entry.view.azimuth)}, against {sector(full.view.azimuth)}.")
+    return " ".join(sentences)
 
 
 def terms(comparison: Comparison) -> str:
@@ -117,8 +158,9 @@ def plot_beams(comparison: Comparison) -> "Figure":
 
 def comparison_section(comparison: Comparison) -> list["str | Table | Figure"]:
     return [
-        terms(comparison),
+        conclusion(comparison),
         comparison_table(comparison),
+        terms(comparison),
         *(f"Warning: {warning}" for warning in comparison.warnings),
         plot_times(comparison),
         plot_example(comparison),
@@ -136,6 +178,10 @@ def _off_normal(entry: Entry, angle: float | None) -> str:
     if entry.array.broadside is None:
         return "all round" if angle == 90 else f"{angle:.1f}° off the normal"
     return f"±{angle:.1f}°"
+
+
+def _rate(samples: float) -> str:
+    return f"{digits(samples / 1e6)} MS/s" if samples >= 1e6 else f"{digits(samples / 1e3)} kS/s"
 
 
 def _stages(comparison: Comparison) -> list[str]:

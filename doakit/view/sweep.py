@@ -60,6 +60,19 @@ def sweep_table(sweep: Sweep) -> Table:
     return Table([header[column] for column in filled], [[row[column] for column in filled] for row in rows])
 
 
+def conclusion(sweep: Sweep) -> str:
+    """Where the errors are least and greatest, and how often trials failed."""
+    ranked = sorted(sweep.points, key=lambda point: point.accuracy.rmse.value)
+
+    def described(point: Point) -> str:
+        place = ", ".join(_named(name, value) for name, value in point.settings.items())
+        return degrees(point.accuracy.rmse.value) + f" ({place})" * bool(place)
+
+    errors = " to ".join(dict.fromkeys(map(described, ranked[:1] + ranked[-1:])))
+    failing = sum(point.accuracy.failed > 0 for point in ranked)
+    return f"The RMS error is {errors}. Trials failed at {failing} of {len(ranked)} points."
+
+
 def terms(sweep: Sweep) -> str:
     counted = sweep.settings["counted"]
     some = f" of the first {counted} trials" if counted < sweep.settings["trials"] else ""
@@ -91,7 +104,11 @@ def plot_sweep(sweep: Sweep) -> list["Figure"]:
 
 
 def sweep_sections(sweep: Sweep) -> dict[str, list["str | Table | Figure"]]:
-    return {"Plots": [terms(sweep), *plot_sweep(sweep)], "Figures": [sweep_table(sweep), *refusals(sweep)]}
+    return {
+        "Conclusion": [conclusion(sweep)],
+        "Plots": [terms(sweep), *plot_sweep(sweep)],
+        "Figures": [sweep_table(sweep), *refusals(sweep)],
+    }
 
 
 def _figure(curves: dict[str, list[Point]], across: str | None) -> "Figure":

@@ -30,6 +30,14 @@ def percent(value: float | Interval) -> str:
     return _with_interval(value, text, "%")
 
 
+def saved(share: Interval) -> str:
+    """A saving of time. A loss is given as a factor, since "−315% saved" is hard to read."""
+    if share.high >= 0:
+        return percent(share)
+    factor = Interval(1 - share.value, 1 - share.high, 1 - share.low)
+    return _with_interval(factor, lambda value: f"{value:.{1 if factor.value >= 2 else 2}f}", " times slower")
+
+
 def duration(seconds: float | Interval) -> str:
     middle = seconds.value if isinstance(seconds, Interval) else seconds
     scale, unit = (1.0, " s") if middle >= 1 else (1e3, " ms") if middle >= 1e-3 else (1e6, " µs")

@@ -18,7 +18,7 @@ from doakit.synth import reduce, solve
 from doakit.view.comparison import comparison_table
 from doakit.view.figure import COLOURS, new_figure, save
 from doakit.view.sweep import plain_log_scale
-from doakit.view.wording import degrees, duration, percent, sector
+from doakit.view.wording import degrees, duration, percent, saved, sector
 
 DOCS = Path(__file__).parents[2] / "docs"
 CASE = paper_case()
@@ -42,6 +42,20 @@ def paper_comparison() -> str:
     return table(*comparison_table(compare(PAPER, reductions, trials=TRIALS, seconds=10)))
 
 
+def default_method() -> str:
+    rows = []
+    for elements, fewer in ((12, 8), (24, 12), (32, 20)):
+        scenario = Scenario(array=Array.linear(elements), snr=10, sources=[-20, 5, 35])
+        design = reduce(scenario.array, None, elements=fewer, method="doa", field_of_view=(-60, 60))
+        for method in ("auto", "music"):
+            full, reduced = compare(scenario.replace(method=method), {"reduced": design}, trials=500).entries
+            errors = f"{degrees(full.accuracy.rmse.value)} to {degrees(reduced.accuracy.rmse.value)}"
+            rows.append(
+                (f"{elements} to {fewer}", f"`{method}`", saved(reduced.saving), saved(reduced.batch_saving), errors)
+            )
+    return table(("Elements", "Method", "Saved in a call", "Saved in a batch", "RMSE"), rows)
+
+
 @cache
 def five_sixths(size: int):
     return reduce(Array.linear(size), None, elements=round(size * 5 / 6))
@@ -62,13 +76,13 @@ def sizes() -> str:
             for size in SIZES
         ]
         for column, style in enumerate(("o-", "o--")):
-            seconds = [1e6 * pair[column].time.value for pair in results[label]]
+            seconds = [1e6 * pair[column].batch_time.value for pair in results[label]]
             times.plot(SIZES, seconds, style, color=colour, markersize=3, label=None if column else label)
-        value, low, high = 100 * np.array([reduced.saving for _, reduced in results[label]]).T
+        value, low, high = 100 * np.array([reduced.batch_saving for _, reduced in results[label]]).T
         savings.errorbar(SIZES, value, (value - low, high - value), fmt="o-", color=colour, markersize=3)
     savings.axhline(20.79, color="0.4", linestyle=":", label="the paper's 20.79%")
-    times.set(ylabel="Time per frame (µs); reduced dashed")
-    savings.set(ylabel="Time saved (%)")
+    times.set(ylabel="Time per frame in a batch (µs); reduced dashed")
+    savings.set(ylabel="Time saved in a batch (%)")
     savings.axhline(0, color="0.2", linewidth=0.8)
     plain_log_scale(times, "y")
     for axis in (times, savings):
@@ -81,13 +95,14 @@ def sizes() -> str:
             f"{len(full.array)} to {len(reduced.array)}",
             sector(reduced.array.sector),
             duration(full.time.value),
-            percent(reduced.saving),
-            duration(full.time.value - reduced.time.value),
+            saved(reduced.saving),
+            duration(full.batch_time.value),
+            saved(reduced.batch_saving),
             f"{degrees(full.accuracy.rmse.value)} to {degrees(reduced.accuracy.rmse.value)}",
         )
         for full, reduced in results["MV-SVD, 100 samples"]
     ]
-    return table(("Elements", "Field of view", "Time, full", "Time saved", "That is", "RMSE"), rows)
+    return table(("Elements", "Field of view", "A call, full", "Saved", "In a batch, full", "Saved", "RMSE"), rows)
 
 
 def accuracy() -> str:
@@ -175,7 +190,7 @@ def panel() -> str:
 def main(names) -> None:
     path = DOCS / "reduction-study.md"
     page = path.read_text(encoding="utf-8")
-    parts = (paper_comparison, sizes, accuracy, field_of_view, path_phases, random_phases, panel)
+    parts = (paper_comparison, default_method, sizes, accuracy, field_of_view, path_phases, random_phases, panel)
     for part in (part for part in parts if part.__name__ in names or not names):
         opening, text = f"<!-- {part.__name__} -->", part()
         page, found = re.subn(f"{opening}.*?<!-- end -->", f"{opening}\n\n{text}\n\n<!-- end -->", page, flags=re.S)

@@ -9,6 +9,7 @@ from doakit.sim import Scenario, Simulator, load_scenario
 from doakit.study import compare, compare_frames
 from doakit.study.intervals import Interval
 from doakit.synth import reduce
+from doakit.view.comparison import comparison_section
 
 QUICK = ("--seconds", 0.01, "--json")
 
@@ -193,3 +194,13 @@ def test_the_table_fits_the_terminal(cli, root, monkeypatch, columns, intervals)
     out = cli("compare", root / "sim/multipath-wide.toml", "--channels", "0-5", "--seconds", 0.01, "--trials", 9).out
     assert "Time per frame" in out
     assert ("(70.1 to 100)" in out, "widen" in out) == (intervals, not intervals)
+
+
+def test_a_report_opens_with_its_conclusion_and_words_a_loss_as_a_factor():
+    comparison = compare(scene(-20, 25), {"few": range(3)}, trials=8, seconds=0.05)
+    full, few = comparison.entries
+    assert few.to_dict()["batch_highest_rate"] == pytest.approx(few.example.shape[1] / few.batch_time.value)
+    few = replace(few, saving=Interval(-3.15, -3.3, -3.0), batch_saving=Interval(0.23, 0.22, 0.24))
+    opening, table, *_ = comparison_section(replace(comparison, entries=(full, few)))
+    assert "is 4.2 times slower in single calls, and saves 23% of the time in a batch" in opening
+    assert ["Time saved", "", "4.2 times slower (4.0 to 4.3)"] in table.rows
