@@ -10,6 +10,7 @@ import numpy as np
 from doakit.array import Array
 from doakit.bearings.listening import Bands, Heard, Search, Whole
 from doakit.bearings.reading import Reading
+from doakit.bearings.signal import separator_for
 from doakit.bearings.tracks import Place, Track, Tracker
 from doakit.doa import Estimator
 from doakit.errors import InputError
@@ -17,7 +18,6 @@ from doakit.frame import Frame
 from doakit.signals.band import Band, Channel, is_real
 from doakit.signals.framing import Part
 from doakit.signals.observing import observe_covariance
-from doakit.signals.separating import Separator
 
 
 class Route:
@@ -29,7 +29,7 @@ class Route:
     def __init__(self, bands: Sequence[Band], squelch: float | None, signals: bool = False, /, **options: Any) -> None:
         self._squelch, self._options = squelch, options
         self._channels = [Channel(band) for band in bands]
-        self._separator = Separator(bands, bool(options.get("elevation"))) if signals else None
+        self._separator = separator_for(options, bands) if signals else None
         self._estimators: dict[object, Estimator] = {}
         self._tracker = Tracker()
         self._count = self._lost = 0

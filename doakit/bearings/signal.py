@@ -1,5 +1,8 @@
 """A signal in the band, with its bearing."""
 
+from collections import deque
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
@@ -15,8 +18,10 @@ from doakit.errors import InputError
 from doakit.frame import Frame
 from doakit.notices import kind_of
 from doakit.observation import Observation
+from doakit.signals.band import Band
+from doakit.signals.emission import Emission
 from doakit.signals.joining import Survey
-from doakit.signals.separating import Emission, Separator
+from doakit.signals.separating import Separator
 
 _SILENCE = 1e-30
 _SAME_SOURCE = 2.0  # degrees, besides three deviations, within which a neighbour's leakage appears
@@ -82,9 +87,12 @@ def find_signals(frame: Frame, array: Array | None = None, **options: Any) -> li
         estimator = _estimator(array, **options)
     except TypeError:  # an option that cannot be a key of the cache
         estimator = Estimator(array, **options)
-    survey = Survey(Separator(elevation=bool(options.get("elevation"))), array)
+    survey = Survey(separator := separator_for(options), array)
+    with suppress(IndexError):
+        separator.memory = _spare.pop()
     survey.add(frame)
     emissions, warnings = survey.emissions()
+    _spare.append(separator.memory)
     signals = estimated(emissions, estimator, frame.frequency)
     spike = tuple(warning for warning in warnings if kind_of(warning) == "dc-spike")
     for signal in signals:  # there is no reading to name it in, so it is named where it lay
@@ -93,6 +101,12 @@ def find_signals(frame: Frame, array: Array | None = None, **options: Any) -> li
 
 
 _estimator = lru_cache(maxsize=8, typed=True)(Estimator)  # it keeps what it has prepared for each frequency
+_spare = deque[np.ndarray | None](maxlen=1)  # the last call's memory: fresh pages would add a seventh to the time
+
+
+def separator_for(options: Mapping[str, Any], bands: Sequence[Band] = ()) -> Separator:
+    """For the estimator with these options. Only the default method is known to need no samples."""
+    return Separator(bands, bool(options.get("elevation")), keep_samples=options.get("method", "auto") != "auto")
 
 
 def estimated(emissions: list[Emission], estimator: Estimator, carrier: float | None) -> list[Signal]:

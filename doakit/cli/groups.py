@@ -74,6 +74,7 @@ class SourceOptions:
     array: ArrayOption = None
     frequency: FrequencyOption = None
     antenna_frequency: Annotated[Text, _source("--antenna-frequency", "F", "If a converter changes it.")] = None
+    speed: Annotated[Number, _source("--speed", "M/S", "Of other waves than radio: 343 for sound.")] = None
     sample_rate: Annotated[Text, _source("--sample-rate", "F", "Samples per second, such as 2.4MHz.")] = None
     frame: Annotated[Count, _source("--frame", "SAMPLES", "Samples per channel and frame.", 1)] = None
     channels: Annotated[Text, _source("--channels", "LIST", "Those to use, in element order: 2,3,0,1 or 0-15.")] = None

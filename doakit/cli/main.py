@@ -38,6 +38,14 @@ class _Command(TyperCommand):
                 parameter.metavar = ""  # or the help shows a switch as taking a <bool>
         return parameters
 
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """An option of one value that is given twice keeps its last, and says so."""
+        given = self.make_parser(ctx).parse_args(list(args))[2]
+        for parameter in dict.fromkeys(given):
+            if given.count(parameter) > 1 and not parameter.multiple and not getattr(parameter, "is_flag", False):
+                print(f"warning: {parameter.opts[0]} is given more than once. Only the last is used.", file=sys.stderr)
+        return super().parse_args(ctx, args)
+
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _name in COMMANDS:

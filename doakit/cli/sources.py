@@ -46,29 +46,44 @@ def files_of(source: "Source") -> list[str | Path | None]:
 
 @dataclass(frozen=True)
 class ResultOptions:
-    output: Annotated[Path | None, panel_option("Output", "--output -o", "FILE", "Save as .csv or .jsonl.")] = None
-    plot: Annotated[Path | None, panel_option("Output", "--plot", "PNG", "The spectrum, or bearings in time.")] = None
+    output: Annotated[Path | None, panel_option("Output", "--output -o", "FILE", "As .csv, .jsonl or .sigmf-meta.")] = (
+        None
+    )
+    plot: Annotated[Path | None, panel_option("Output", "--plot", "PNG", "Spectrum, bearings or signals.")] = None
 
     def keep(
         self, readings: Iterable["Reading"], source: "Source", estimator: EstimatorOptions, overwrite: bool
     ) -> None:
         """Run through the readings, saving and plotting them if that was asked."""
+        from doakit.files.annotations import holds_only_annotations, own_metadata, write_annotations
         from doakit.files.results import holds_results, write_results
 
+        annotates = self.output is not None and self.output.name.endswith(".sigmf-meta")
+        own = own_metadata(source.recording)
+        # Annotations are added to a recording's own metadata, which loses nothing.
+        output = None if annotates and own and self.output and self.output.resolve() == own.resolve() else self.output
         check_outputs(
-            [self.output, self.plot],
+            [output, self.plot],
             [*files_of(source), estimator.coupling, estimator.noise, *(estimator.plugin or ())],
         )
-        check_outputs([self.output], [], ours=None if overwrite else holds_results)
+        if annotates and output is not None and output.with_suffix(".sigmf-data").exists():
+            raise InputError(f"{output} belongs to another recording. Name this one's own metadata, or a new file.")
+        check_outputs([output], [], ours=None if overwrite else holds_only_annotations if annotates else holds_results)
         if self.plot is not None:
             from doakit.view.figure import check_plot_path, save
+            from doakit.view.signals import SignalsPlot
             from doakit.view.spectrum import ReadingsPlot
 
             check_plot_path(self.plot)
-            drawn = ReadingsPlot(spectra=source.recording is not None and source.rig.frame is None)
+            by_signal = source.rig.signals or len(source.rig.chosen) > 1
+            whole = source.recording is not None and source.rig.frame is None
+            drawn = SignalsPlot() if by_signal else ReadingsPlot(spectra=whole)
             readings = map(drawn.add, readings)
         if self.output is None:
             deque(readings, maxlen=0)
+        elif annotates:
+            tuned = (r.to_dict() | {"sample_rate": r.frame.sample_rate, "centre": r.frame.frequency} for r in readings)
+            write_annotations(self.output, tuned, source.recording)
         else:
             write_results(self.output, (reading.to_dict() for reading in readings))
         if self.plot is not None:

@@ -8,6 +8,7 @@ import numpy as np
 from doakit.array import Array, wrap
 from doakit.doa.result import Result
 from doakit.doa.together import together
+from doakit.doa.votes import voted
 from doakit.observation import Observation
 from doakit.response import direction
 from doakit.signals.spread import (
@@ -27,6 +28,8 @@ _MOST_ROUNDS = 6
 _STRETCHES, _SEEDS = 16, 4  # into which the band is cut for first guesses, and how many of the strongest are tried
 _NEARBY = 0.15  # beamwidths to each side of a source, within which focusing is made to hold too
 _ELSEWHERE, _AROUND = 1e-3, 36  # the weight of all other directions, and how many stand for them
+_UNEVEN_NOISE = 1.5  # ratio within which the channels' noise lies
+_SHARP = 0.005  # beamwidths. Signals that are loud enough to vote are placed this well if plane waves fit them.
 _HARMLESS = 0.2  # share of a bearing's deviation by which it may be off uncorrected
 
 
@@ -47,7 +50,19 @@ def estimate_spread(observation: SpreadObservation, estimate: Estimate, coupled:
         return estimate(plain)
     plain = replace(plain, samples=None)
     coupled = tuned(coupled, spread.centre, centre - spread.centre)
-    return _focused_estimate(observation, plain, spread, excess, centre, estimate, coupled)
+    result, focused = _focused_estimate(observation, plain, spread, excess, centre, estimate, coupled)
+    if not _explains(result, focused) and (parts := voted(plain, spread, centre, coupled, sources)):
+        return together([estimate(part, sources=1) for part in parts], result)
+    return result
+
+
+def _explains(result: Result, observation: Observation) -> bool:
+    """Whether the sources are sharp, raise no doubt, and leave only noise in at least two eigenvalues."""
+    rest = np.linalg.eigvalsh(observation.covariance)[: len(observation.covariance) - len(result.azimuth)]
+    sharp = np.all(result.std < _SHARP * _beamwidth(observation.array))
+    if len(rest) < 2 or not sharp or len(result.warnings) > len(observation.warnings):
+        return False
+    return bool(rest[-1] < rest[0] * (_UNEVEN_NOISE + 5 * np.sqrt(len(rest) / observation.independent)))
 
 
 def _excess(spread: Spread) -> np.ndarray:
@@ -79,16 +94,16 @@ def _focused_estimate(
     centre: float,
     estimate: Estimate,
     coupled: Array,
-) -> Result:
+) -> tuple[Result, Observation]:
     """Focus on the directions found, and find them again, until they stay."""
     found = _first_guesses(observation, spread, excess, estimate, coupled)
     scale = plain.covariance.trace().real / spread.sums.sum(axis=0).trace().real
     for _ in range(_MOST_ROUNDS):
-        result = estimate(replace(plain, covariance=scale * _focused(spread, centre, coupled, found)))
+        result = estimate(focused := replace(plain, covariance=scale * _focused(spread, centre, coupled, found)))
         before, found = found, np.array([result.azimuth, result.elevation])
         if before.shape == found.shape and np.all(np.abs(wrap(found - before)) <= np.fmax(result.std, 1e-4)):
             break
-    return result
+    return result, focused
 
 
 def _first_guesses(

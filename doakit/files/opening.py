@@ -73,6 +73,7 @@ def open_recording(
     captures: Sequence[int] | None = None,
     frequency: float | None = None,
     sample_rate: float | None = None,
+    real: bool = False,
 ) -> Recording:
     """Open SigMF, .npy, .npz, .mat, HDF5, raw IQ, .iqf, WAV, a table of samples, or a covariance matrix.
 
@@ -85,6 +86,7 @@ def open_recording(
         pairs: What neighbouring real columns are: "re-im", "mag-deg" or "mag-rad".
         captures: Those of a SigMF recording to read, counted from 0. By default all but calibration signals.
         frequency, sample_rate: In Hz, in place of what the file says.
+        real: Read each track of a WAV file as a channel of real samples, whose centre frequency is 0.
     """
     given = list(path) if isinstance(path, Iterable) and not isinstance(path, str) else [path]
     if not all(isinstance(name, str | PathLike) for name in given):
@@ -99,13 +101,17 @@ def open_recording(
             raise InputError(f"The {name} must be a positive number of Hz; got {hertz!r}.")
     names = [variables] if isinstance(variables, str) else variables
     hints = Hints(
-        channels, names, raw, layout and layout.lower(), pairs and pairs.lower(), frequency, sample_rate, captures
+        channels, names, raw, layout and layout.lower(), pairs and pairs.lower(), frequency, sample_rate, captures, real
     )
     openers = {_opener(path, raw) for path in paths}
     if len(openers) > 1:
         raise InputError("The files are of different formats. Give one recording, or one file a channel.")
     if captures is not None and openers != {open_sigmf}:
         raise InputError(f"{paths[0]} is not SigMF, so it has no captures. Leave out --captures.")
+    if real and (openers != {FORMATS[".wav"]} or frequency):
+        raise InputError(
+            f"Real channels come from WAV files and have no carrier. For I and Q in {paths[0]}, give --frequency."
+        )
     recording = openers.pop()(paths, hints)
     if channels not in (None, recording.channels):
         raise ChannelCountError(

@@ -37,6 +37,7 @@ class Hints:
     frequency: float | None = None
     sample_rate: float | None = None
     captures: Sequence[int] | None = None
+    real: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""WAV files whose tracks are I/Q pairs. SciPy's reader cannot read in blocks what is cut off or of 24 bits."""
+"""WAV files whose tracks are I/Q pairs or real. SciPy's reader cannot read in blocks what is cut off or of 24 bits."""
 
 import re
 import struct
@@ -22,16 +22,20 @@ def open_wav(path: Path, hints: Hints) -> Recording:
     code = _CODES.get((encoding, step // max(tracks, 1)))
     if code is None:
         raise InputError(f"{path} is compressed or of an unusual sample size. Save it as plain PCM or float WAV.")
-    if tracks % 2 or hints.channels not in (None, tracks // 2):
+    channels = tracks if hints.real else tracks // 2
+    if not hints.real and (tracks % 2 or hints.channels not in (None, channels)):
         wanted = f"{2 * hints.channels} tracks for {hints.channels} channels" if hints.channels else "an even number"
-        raise ChannelCountError(f"{path} has {tracks} tracks. A channel is two tracks, I then Q, so give {wanted}.")
-    check_channel_limit(tracks // 2, path)
+        sound = " For real channels, such as microphones, give --speed 343." * (hints.channels in (None, tracks))
+        raise ChannelCountError(
+            f"{path} has {tracks} tracks. A channel is two tracks, I then Q, so give {wanted}.{sound}"
+        )
+    check_channel_limit(channels, path)
     present = file_size(path) - offset
     stale = 0 < declared <= present - step and not _is_chunk(path, offset + declared + declared % 2)
     length = (present if stale else min(present, declared or present)) // step
     # SDR#, HDSDR and SDRuno put the centre frequency after two time stamps.
     frequency = float(int.from_bytes(chunks.get(b"auxi", b"")[32:36], "little")) if _binary_auxi(chunks) else 0.0
-    read = interleaved(path, offset, SampleType(code), tracks // 2)
+    read = interleaved(path, offset, SampleType(code, paired=not hints.real), channels)
     warnings = (cut_off(path, length),) if present < declared or (not declared and present % step) else ()
     if stale:
         warnings = (
@@ -40,7 +44,8 @@ def open_wav(path: Path, hints: Hints) -> Recording:
                 f"The header of {path} counts {declared // step} samples, but {length} are there. All are used.",
             ),
         )
-    return Recording(tracks // 2, (path,), (Stretch(length, read, float(rate) or None, frequency or None),), warnings)
+    stretch = Stretch(length, read, float(rate) or None, 0.0 if hints.real else frequency or None)
+    return Recording(channels, (path,), (stretch,), warnings)
 
 
 def _is_chunk(path: Path, offset: int) -> bool:

@@ -72,7 +72,7 @@ def _warm_up(source: Source, route: Route, method: str) -> None:
 
     from doakit.sim import Scenario, Simulator, simulate
 
-    rig, geometry = source.rig, source.rig.array
+    rig, geometry = source.rig, source.rig.geometry
     if geometry and (geometry.metres is None or rig.carrier) and len(rig.channels or geometry) == len(geometry):
         estimator = route.estimator(geometry.at(rig.carrier))
     else:  # the source will tell

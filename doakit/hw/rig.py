@@ -1,12 +1,13 @@
 """The rig file: a radio, its array, how they are wired, and what to listen to."""
 
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, InstanceOf, ValidationInfo, field_validator
 
-from doakit.array import MAX_ELEMENTS, Array
+from doakit.array import MAX_ELEMENTS, SPEED_OF_LIGHT, Array
 from doakit.errors import InputError, look_up
 from doakit.files.arrays import Geometry, load_geometry
 from doakit.files.settings import Frequency, Settings, check_settings, read_settings
@@ -65,6 +66,7 @@ class Rig(Settings):
     array: InstanceOf[Geometry] | None = None
     frequency: Hertz | None = None
     antenna_frequency: Hertz | None = None
+    speed: Annotated[float, Field(gt=0, le=SPEED_OF_LIGHT * 1.001)] | None = None
     sample_rate: Hertz | None = None
     gain: float | list[float] | None = None
     attributes: dict[str, Value] = Field(default_factory=dict)
@@ -169,6 +171,15 @@ class Rig(Settings):
             raise InputError("An offset chooses a signal only together with its width. Give --bandwidth too.")
         first = [] if self.bandwidth is None else [Band(self.offset, self.bandwidth)]
         return first + [Band.between(*edges) for edges in self.bands]
+
+    @property
+    def geometry(self) -> Geometry | None:
+        """The array, stretched so that light has the same wavelengths on it as waves of the rig's `speed` have."""
+        if self.speed is None:
+            return self.array
+        if self.array is None or self.array.metres is None:
+            raise InputError("--speed needs the array in metres or a like unit. Give --array, such as uca:4:32mm.")
+        return replace(self.array, metres=self.array.metres * SPEED_OF_LIGHT / self.speed)
 
     @property
     def carrier(self) -> float | None:

@@ -1,13 +1,12 @@
 """Sums over the cells of a spectrogram, and over a few samples of a frame."""
 
 import numpy as np
-from numba import types
 
 from doakit.kernels.compile import kernel
 
 GROUP = 4  # bins whose powers are added up
 
-_STRIP = 128  # bins whose sums stay in the nearest cache
+_STRIP = 256  # bins whose sums stay in the nearest cache
 
 
 @kernel
@@ -82,10 +81,11 @@ def _glance(x: np.ndarray, r: np.ndarray, count: int) -> tuple[float, float, flo
     return steady / count, turning / count, total / least
 
 
-glance = kernel(
-    _glance,
-    [
-        (types.Array(sample, 2, "A", readonly=True, aligned=False), types.Array(types.complex128, 2, "A"), types.int64)
-        for sample in (types.complex64, types.complex128)
-    ],
-)
+_GLANCES = {
+    size: kernel(_glance, [f"(Array({kind}, 2, 'A', readonly=True, aligned=False), complex128[:, :], intp)"])
+    for size, kind in ((8, "complex64"), (16, "complex128"))
+}
+
+
+def glance(x: np.ndarray, r: np.ndarray, count: int) -> tuple[float, float, float]:
+    return _GLANCES[x.itemsize](x, r, count)

@@ -6,14 +6,17 @@ as real numbers, then the figures named below. Summaries add up.
 
 import numpy as np
 
-from doakit.kernels.compile import helper, kernel
+from doakit.kernels.compile import allocating_helper, helper, kernel
 
 FIGURES = 3
 EXCESS, SQUARES, NOISE = -3, -2, -1  # Σ n s, Σ n s² and Σ n M, over items of n independent cells and excess trace s
 
 
-@kernel
-def likeliest(evidence: np.ndarray, penalty: float) -> np.ndarray:
+_ITERATIONS = 40  # of the power method. Where that is too few, any of the leading eigenvectors serves.
+
+
+@allocating_helper
+def _likeliest(evidence: np.ndarray, penalty: float) -> np.ndarray:
     """The on and off states with the most evidence while on, less a penalty for each change (Viterbi)."""
     lead = np.empty(len(evidence))  # of the best path that ends on over the best that ends off
     last = 0.0
@@ -23,6 +26,97 @@ def likeliest(evidence: np.ndarray, penalty: float) -> np.ndarray:
     for i in range(len(evidence) - 1, -1, -1):
         state = on[i] = lead[i] > (-penalty if state else penalty)
     return on
+
+
+@helper
+def _strongest(summary: np.ndarray, wave: np.ndarray, scratch: np.ndarray) -> float:
+    """The largest eigenvalue of the cells' mean covariance. Its eigenvector is left in `wave`."""
+    size, value = len(wave), 0.0
+    for i in range(size):
+        wave[i] = np.exp(1j * i * i)
+    for _ in range(_ITERATIONS):
+        length = 0.0
+        for i in range(size):
+            entry = 0j
+            for j in range(size):
+                entry += complex(summary[2 * (i * size + j)], summary[2 * (i * size + j) + 1]) * wave[j]
+            scratch[i] = entry = entry * (size / summary[NOISE]) + wave[i]
+            length += entry.real**2 + entry.imag**2
+        before, value = value, np.sqrt(length) + 1e-300
+        for i in range(size):
+            wave[i] = scratch[i] * (1 / value)
+        if abs(value - before) < 1e-6 * value:
+            break
+    return value
+
+
+@allocating_helper
+def _stands_out(summary: np.ndarray, size: int, margin: float, faintest: float) -> bool:
+    value = _strongest(summary, np.empty(size, np.complex128), np.empty(size, np.complex128))
+    snapshots = max(summary[NOISE] / size, 1.0)
+    edge = size**0.5 + snapshots**0.5
+    limit = (edge**2 + margin * edge * (size**-0.5 + snapshots**-0.5) ** (1 / 3)) / snapshots
+    rest = (size + size * summary[EXCESS] / summary[NOISE] - value) / (size - 1)
+    return value > min(max(rest, 1.0), 2.0) * max(limit, 1 + size * faintest)  # the noise floor may be somewhat wrong
+
+
+@kernel
+def stands_out(summary: np.ndarray, channels: int, margin: float, faintest: float) -> bool:
+    """Whether the largest eigenvalue is beyond those of noise by a margin on Tracy and Widom's scale.
+
+    It must also be that of a wave whose SNR is `faintest` at least. I. M. Johnstone, Ann. Statist. 29(2), 2001.
+    """
+    return _stands_out(summary, channels, margin, faintest)
+
+
+@kernel
+def present(summaries: np.ndarray, channels: int, margin: float, faintest: float, penalty: float) -> np.ndarray:
+    """Which items hold a signal. The strongest direction and level go first, and then those of the rest.
+
+    An item of n snapshots whose power in that direction is y has the log likelihood ratio
+    n (y s / (1 + s) − log(1 + s)) for a signal of power s. Each edge between signal and noise must gain the penalty.
+    """
+    count, width = summaries.shape
+    on, excess, total = np.zeros(count, np.bool_), np.zeros(count), np.empty(width)
+    wave, scratch, beam = np.empty(channels, np.complex128), np.empty(channels, np.complex128), np.empty(width)
+    while _add_up(summaries, on, False, total):
+        _strongest(total, wave, scratch)
+        for i in range(channels):
+            for j in range(channels):
+                entry = wave[i] * np.conj(wave[j])
+                beam[2 * (i * channels + j)], beam[2 * (i * channels + j) + 1] = entry.real, entry.imag
+        above, squares = 1e-300, 0.0
+        for n in range(count):
+            excess[n] = 0.0
+            for k in range(0 if on[n] else width - FIGURES):
+                excess[n] += summaries[n, k] * beam[k]
+            above += max(excess[n], 0.0)
+            squares += max(excess[n], 0.0) ** 2 * channels / summaries[n, NOISE]
+        power = max(squares / above, channels * faintest)
+        for n in range(count):
+            snapshots = summaries[n, NOISE] / channels
+            excess[n] = (
+                penalty if on[n] else (excess[n] + snapshots) * power / (1 + power) - snapshots * np.log1p(power)
+            )
+        new = _likeliest(excess, penalty)
+        for n in range(count):
+            new[n] &= not on[n]
+        if not _add_up(summaries, new, True, total) or not _stands_out(total, channels, margin, faintest):
+            break
+        for n in range(count):
+            on[n] |= new[n]
+    return on
+
+
+@helper
+def _add_up(summaries: np.ndarray, marks: np.ndarray, wanted: bool, total: np.ndarray) -> bool:
+    """The sum of the items that are so marked, and whether there are any."""
+    for k in range(len(total)):
+        total[k] = 0.0
+    for n in range(len(marks)):
+        for k in range(len(total) if marks[n] == wanted else 0):
+            total[k] += summaries[n, k]
+    return total[NOISE] > 0
 
 
 @kernel

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from doakit.kernels.cells import GROUP
-from doakit.kernels.runs import EXCESS, FIGURES, NOISE, SQUARES, contrast, likeliest, turns, valleys
+from doakit.kernels.runs import EXCESS, FIGURES, NOISE, SQUARES, contrast, present, stands_out, turns, valleys
 from doakit.signals import detection
 from doakit.signals.observing import covariance, silent_channels
 from doakit.signals.spectrogram import CELLS_PER_SNAPSHOT, Box, Spectrogram
@@ -28,7 +28,6 @@ _VALLEY = 10.0  # depth from which a dip in a spectrum may part two signals
 _PAUSE = 6  # slices of silence that do not end a signal, such as those between the symbols of on-off keying
 _STEP_SHARE = 0.4  # of the contrast between two runs that a step keeps near their border. A steady drift keeps 1/9.
 _MOST_MOMENTS = 128  # items into which the slices of a long box are pooled
-_MOST_LEVELS = 6  # of strength that are told from noise one after the other
 _MOST_DEPTH = 3
 _WHOLE = 0.8  # share of a box's time from which a piece has the box's spectrum
 _DWELL = 4  # slices; twice as many on each side of a hop must be steady
@@ -181,41 +180,13 @@ class Cutter:
         return rows
 
     def _present(self, rows: np.ndarray) -> np.ndarray:
-        """Which items hold a signal. The strongest direction and level are taken first, then those of what is left.
-
-        An item of n snapshots whose power in that direction is y has the log likelihood ratio
-        n (y s / (1 + s) − log(1 + s)) for a signal of power s, in units of the noise.
-        """
-        on, snapshots = np.zeros(len(rows), bool), rows[:, NOISE] / self.channels
-        for _ in range(_MOST_LEVELS):
-            wave = np.linalg.eigh(mean_covariance(~on @ rows, self.channels))[1][:, -1]
-            excess = rows[:, :-FIGURES] @ np.outer(wave, wave.conj()).ravel().view(float)
-            above = np.maximum(excess, 0) * ~on
-            power = max(above @ (above / snapshots) / (above.sum() + 1e-300), self.channels * detection.FAINTEST)
-            evidence = (excess + snapshots) * (power / (1 + power)) - snapshots * np.log1p(power)
-            evidence[on] = _SWITCH
-            new = likeliest(evidence, _SWITCH) & ~on
-            if not new.any() or not self._stands_out(new @ rows):
-                break
-            on |= new
-            if on.all():
-                break
-        return on
-
-    def _stands_out(self, summary: np.ndarray) -> bool:
-        """Whether the largest eigenvalue is beyond those of noise (Johnstone, Ann. Statist. 29(2), 2001)."""
-        size, snapshots = self.channels, max(summary[NOISE] / self.channels, 1.0)
-        values = np.linalg.eigvalsh(mean_covariance(summary, size))
-        edge = size**0.5 + snapshots**0.5
-        limit = (edge**2 + _TRACY_WIDOM * edge * (size**-0.5 + snapshots**-0.5) ** (1 / 3)) / snapshots
-        noise = min(max(values[:-1].mean(), 1.0), 2.0)  # the floor may be somewhat wrong
-        return bool(values[-1] > noise * max(limit, 1 + size * detection.FAINTEST))
+        return present(rows, self.channels, _TRACY_WIDOM, detection.FAINTEST, _SWITCH)
 
     def _is_signal(self, summary: np.ndarray) -> bool:
         """Whether it is a wave, unlike a spur or a crackle in single channels. A burst's few cells prove little."""
         limit = detection.chance_coherence(self.channels, summary[NOISE] / self.channels, 1e-3)
         coherent = detection.coherence(mean_covariance(summary, self.channels)) > min(limit, 0.3)
-        return bool(coherent) and self._stands_out(summary)
+        return bool(coherent) and stands_out(summary, self.channels, _TRACY_WIDOM, detection.FAINTEST)
 
     def _split(self, rows: np.ndarray, on: np.ndarray, cuts: np.ndarray) -> Iterator[tuple[int, int]]:
         """The runs of items that are on, cut before those marked and where the direction changes in a step."""

@@ -109,7 +109,10 @@ class Group:
 
     def reaches(self, other: "Group") -> bool:
         """Whether the other lies where this one's skirts, sidelobes or key clicks may be."""
+        gap = max(self.footprint.low - other.footprint.high, other.footprint.low - self.footprint.high)
         mine, its = self.core, other.core
+        if gap > _TOUCH + self.footprint.bins and its.slices > _CLICK and not self.spills:
+            return False
         near = self.footprint.shared(other.footprint)
         if near.slices < -_TOUCH:
             return False

@@ -7,11 +7,13 @@ import numpy as np
 from doakit.array import Array
 from doakit.errors import InputError
 from doakit.frame import Frame
+from doakit.kernels.compile import one_off
 from doakit.notices import Notice
 from doakit.signals.cutting import ALIKE, FOR_MIXING
+from doakit.signals.emission import Emission
 from doakit.signals.observing import UnusableSamples
 from doakit.signals.picture import Picture
-from doakit.signals.separating import SHORTEST, Emission, Separator, bins_for
+from doakit.signals.separating import SHORTEST, Separator, bins_for
 from doakit.signals.spread import SpreadObservation
 
 _PART = 5 * 2**20  # samples of all channels: a KrakenSDR's frame
@@ -75,7 +77,8 @@ class Survey:
 
     def _search(self, frame: Frame) -> None:
         try:
-            found, warnings = self._separator.emissions(frame, self._array)
+            with one_off(False):  # no search is small enough to run uncompiled
+                found, warnings = self._separator.emissions(frame, self._array)
         except UnusableSamples as fault:  # a recording may hold stretches of zeros
             if frame.samples.any():
                 self._warnings[Notice("unusable", f"A part was left out. {fault}")] = None

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from doakit.kernels.fourier import LEAST
 from doakit.signals.spectrogram import scattered
 
 _MOST_ROWS = 2048
@@ -47,7 +48,7 @@ def power_spectrum(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     A tone shows its own power.
     """
     size = min(_BINS, 1 << samples.shape[1].bit_length() - 1)
-    if size < 4:
+    if size < LEAST:
         return np.zeros(1), np.mean(np.abs(samples) ** 2, keepdims=True)[0]
     with np.errstate(all="ignore"):
         power = np.mean(np.abs(scattered(samples, size, _SLICES)) ** 2, axis=(0, 1), dtype=float)

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from doakit.array import Array
 from doakit.frame import Frame
 from doakit.kernels.cells import glance
+from doakit.kernels.fourier import transforms
 from doakit.observation import Observation
 from doakit.signals import spike
 from doakit.signals.band import Band
 from doakit.signals.detection import chance_coherence, coherence
 from doakit.signals.observing import Pool, UnusableSamples, as_samples, covariance
-from doakit.signals.spectrogram import transform
 from doakit.signals.spread import Spread, SpreadObservation, like, phase_per_hertz, shows_its_width
 
 SHORTEST = 64  # samples, below which a frame has no spectrum to speak of
@@ -121,7 +121,7 @@ class FramePool:
         for first in range(0, frame.length - size + 1, step):
             part = frame.samples[:, first : first + step + hop]
             cells = np.empty((part.shape[1] // hop - 1, frame.channels, size), np.complex64)
-            transform(part, cells)
+            transforms(part, cells)
             used = _clear_of_the_ends(cells)
             spread = Spread.of(cells[..., used].swapaxes(0, 1), frequency[used], frame.frequency)
             self._spread = spread if self._spread is None else self._spread + spread

@@ -1,13 +1,13 @@
 """Samples as cells in time and frequency: Hann windows at half overlap."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from doakit.kernels.cells import GROUP, add_cells
+from doakit.kernels.fourier import aligned, transforms
 
 BIN_CORRELATION = (2 / 3, 1 / 6)  # of white noise in bins one and two apart
 SLICE_CORRELATION = (1 / 6,)
@@ -51,28 +51,30 @@ class Spectrogram:
     Attributes:
         cells: (T, M, N).
         power: Of each `GROUP` of bins, with the channels brought to one level: (T, N / GROUP).
+        memory: The cells, and room for more.
     """
 
     cells: np.ndarray
     power: np.ndarray
+    memory: np.ndarray
     _weights: np.ndarray
     _products: np.ndarray
 
     @classmethod
     def of(cls, blocks: list[np.ndarray], size: int, memory: np.ndarray | None = None) -> "Spectrogram":
-        """The slices that fit in each (M, samples) block, in turn. Earlier `cells` may be given to be written over."""
+        """The slices that fit in each (M, samples) block, in turn. An earlier `memory` is written over if it fits."""
         hop, channels = size // 2, len(blocks[0])
         slices = sum(max(block.shape[1] // hop - 1, 0) for block in blocks)
         if memory is None or memory.shape[1:] != (channels, size) or len(memory) < slices:
-            memory = np.empty((slices + 1, channels, size), np.complex64)
+            memory = aligned(slices + 1, channels, size)
         power, products = np.empty((slices, size // GROUP), np.float32), np.zeros((channels, channels, size))
-        made = cls(memory[:slices], power, _levelling(max(blocks, key=np.size), size), products)
+        made = cls(memory[:slices], power, memory, _levelling(max(blocks, key=np.size), size), products)
         done, step = 0, max(1, _BATCH // (channels * size))
         for block in blocks:
             for first in range(0, block.shape[1] - size + 1, step * hop):
                 part = block[:, first : first + (step + 1) * hop]
                 rows = slice(done, done := done + part.shape[1] // hop - 1)
-                transform(part, made.cells[rows])
+                transforms(part, made.cells[rows])
                 add_cells(made.cells[rows].view(np.float32), made._weights, 0, size, products, power[rows])
         return made
 
@@ -111,24 +113,11 @@ class Spectrogram:
         return block
 
 
-def transform(samples: np.ndarray, cells: np.ndarray) -> None:
-    """Fill (T, M, N) cells from (M, samples)."""
-    from scipy.fft import fft
-
-    slices, _, size = cells.shape
-    parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
-    windows = sliding_window_view(parts, 2 * size, axis=1)[:, : slices * size : size]
-    with np.errstate(all="ignore"):  # faulty samples are named later
-        np.multiply(windows.swapaxes(0, 1), _window(size), out=cells.view(np.float32))
-    if not np.may_share_memory(spectra := fft(cells, overwrite_x=True), cells):
-        cells[:] = spectra
-
-
 def scattered(samples: np.ndarray, size: int, count: int) -> np.ndarray:
     """The cells of up to `count` slices that are spread over the samples."""
     starts = np.linspace(0, samples.shape[1] - size, min(count, samples.shape[1] // size)).astype(int)
     cells = np.empty((2 * len(starts) - 1, len(samples), size), np.complex64)
-    transform(np.hstack([samples[:, start : start + size] for start in starts]), cells)
+    transforms(np.hstack([samples[:, start : start + size] for start in starts]), cells)
     return cells[::2]
 
 
@@ -139,10 +128,3 @@ def _levelling(samples: np.ndarray, size: int) -> np.ndarray:
     if not 0 < level.max() < np.inf:
         return np.ones(len(level), np.float32)
     return np.where(level > 1e-4 * level.max(), level.max() / (level + 1e-300), 1).astype(np.float32)
-
-
-@lru_cache(maxsize=8)
-def _window(size: int) -> np.ndarray:
-    """For I and Q in turn. Its changing sign moves 0 Hz to the middle bin."""
-    hann = np.sin(np.pi * np.arange(size) / size) ** 2
-    return np.repeat(hann / np.linalg.norm(hann) * (-1.0) ** np.arange(size), 2).astype(np.float32)

@@ -20,12 +20,15 @@ class Transmission(NamedTuple):
 
 @dataclass(frozen=True)
 class Schedule:
-    """Times are in samples, and hops in cycles a sample. The hops begin at `start` and run on through pauses."""
+    """Times are in samples, and hops in cycles a sample. The hops begin at `start` and run on through pauses.
+
+    A hop of None is not heard.
+    """
 
     start: float | None = None
     on: float | None = None
     off: float | None = None
-    hops: tuple[float, ...] = ()
+    hops: tuple[float | None, ...] = ()
     dwell: float | None = None
 
     def applied(self, signal: np.ndarray, first: int) -> np.ndarray:
@@ -50,7 +53,8 @@ class Schedule:
         for begin, end in keyed:
             if self.dwell is not None:
                 for n, low, high in _repeats(origin, self.dwell, self.dwell, begin, end):
-                    yield low, high, self.hops[n % len(self.hops)]
+                    if (hop := self.hops[n % len(self.hops)]) is not None:
+                        yield low, high, hop
             elif begin < end:
                 yield begin, end, 0.0
 

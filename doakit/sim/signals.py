@@ -58,5 +58,7 @@ def independent_signals(scenario: Scenario) -> tuple[list[Signal], np.ndarray]:
 def _schedule(scenario: Scenario, paths: list[int]) -> Schedule:
     rate, seconds = scenario.sample_rate, (scenario.stated(paths, key) for key in ("start", "on", "off", "dwell"))
     start, on, off, dwell = (time and time * rate for time in seconds)
-    hops = tuple(hop / rate for hop in scenario.stated(paths, "hops") or ())
+    # An emulated radio may be tuned so that some hops lie outside its band.
+    offset, listed = scenario.stated(paths, "offset") or 0.0, scenario.stated(paths, "hops") or ()
+    hops = tuple(hop / rate if abs(offset + hop) <= rate / 2 else None for hop in listed)
     return Schedule(start, on, off, hops, dwell)

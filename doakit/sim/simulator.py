@@ -189,7 +189,9 @@ class Simulator:
 
     def _wide_sources(self) -> np.ndarray:
         """Which sources one wavelength does not serve, (K,)."""
-        spans = np.array([signal.occupied + np.ptp([0, *signal.schedule.hops]) for signal in self._signals])
+        spans = np.array(
+            [signal.occupied + np.ptp([0, *filter(None, signal.schedule.hops)]) for signal in self._signals]
+        )
         radius = np.sqrt(self.array.positions.var(axis=0).max())
         return (self._mix != 0) @ (2 * np.pi * radius * spans * self._share / 12**0.5 > _ONE_WAVELENGTH)
 

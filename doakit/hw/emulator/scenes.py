@@ -38,9 +38,9 @@ class Simulated:
         self.elements, self.frequency, self.sample_rate = len(scenario.array), scenario.frequency, scenario.sample_rate
         self.seed = scenario.seed if seed is None else seed
         self.station, self.seconds = scenario.station, 0.0
-        noise = 10 ** (-scenario.snr / 10)
+        noise, spike = 10 ** (-scenario.snr / 10), 0.0 if scenario.dc is None else 10 ** (scenario.dc / 10)
         self.noise_level = noise**0.5
-        self.level = (sum(10 ** (source.power / 10) for source in scenario.sources) + noise) ** 0.5
+        self.level = (sum(10 ** (source.power / 10) for source in scenario.sources) + noise + spike) ** 0.5
 
     def listen(self, frequency: float, rate: float) -> Listener:
         scenario = self._scenario
@@ -51,7 +51,8 @@ class Simulated:
             _, offset, bandwidth = scenario.signal_of(paths)
             offset = (offset or 0.0) + shift if shift else offset
             bandwidth = bandwidth and min(max(bandwidth, NARROWEST * rate), rate)
-            heard += paths if abs(offset or 0.0) <= rate / 2 else []
+            hops = scenario.stated(paths, "hops") or [0.0]
+            heard += paths if any(abs((offset or 0.0) + hop) <= rate / 2 for hop in hops) else []
             for path in paths:
                 sources[path] = sources[path].model_copy(update={"offset": offset, "bandwidth": bandwidth})
         if sources and not heard:

@@ -12,6 +12,7 @@ from doakit.frame import Frame
 from doakit.hw.rig import FILE_KEYS, Rig
 from doakit.notices import Notice
 from doakit.pose import Pose
+from doakit.signals.band import Band, is_real
 from doakit.signals.calibration import Calibration, RadioSettings
 from doakit.signals.wiring import Wiring
 
@@ -70,10 +71,13 @@ class Link(ABC):
     def wiring(self) -> Wiring:
         rig = self.rig
         calibration = rig.calibration if isinstance(rig.calibration, Calibration) else None
-        stated = rig.array, rig.channels, calibration, rig.conjugate
+        stated = rig.geometry, rig.channels, calibration, rig.conjugate
         return Wiring(*stated, self.provenance, polarity=rig.polarity, sample_times=rig.sample_times)
 
     def wired(self, block: Frame) -> Frame:
+        if is_real(block):  # there is no carrier, so the array is given at the middle of the band
+            middle = replace(block, frequency=Band.whole(block).offset)
+            return replace(self.wiring(middle, self.settings), frequency=0.0)
         return self.wiring(self.at_antennas(block), self.settings, self.phases_redrawn)
 
     def at_antennas(self, block: Frame) -> Frame:

@@ -108,11 +108,15 @@ def _geometry(recording: Recording, rig: Rig) -> str:
     return f"; its own {len(recording.array)} positions, aperture {recording.array.aperture:.4g} wavelengths"
 
 
+def _is_wav(rig: Rig) -> bool:
+    return rig.address.lower().endswith(".wav") and rig.raw is None
+
+
 def _opened(rig: Rig) -> Recording:
     """The file has as many channels as the array has elements, unless it says otherwise and some are picked from it."""
     layout = rig.layout or ("covariance" if rig.snapshots else None)
     options: dict[str, Any] = {"variables": rig.variables, "raw": rig.raw, "layout": layout, "pairs": rig.pairs}
-    options["captures"] = rig.captures
+    options |= {"captures": rig.captures, "real": rig.speed is not None and not rig.frequency and _is_wav(rig)}
     read = partial(
         open_recording, rig.files or rig.address, **options, frequency=rig.frequency, sample_rate=rig.sample_rate
     )

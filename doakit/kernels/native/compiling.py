@@ -16,11 +16,11 @@ from typing import Any
 import numba
 from numba.core import caching, event
 
-from doakit.kernels.native import lanes, tables
+from doakit.kernels.native import lanes, quads, tables
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz"}, "no_cfunc_wrapper": True}
 _KERNELS = Path(__file__).parents[1]
-_NATIVE = vars(tables) | vars(lanes)
+_NATIVE = vars(quads) | vars(tables) | vars(lanes)
 
 _log = logging.getLogger("doakit")
 
@@ -46,7 +46,8 @@ def _checksum(path: Path) -> int:
 def _dispatcher(marked: Any) -> Any:
     """Numba's function, made from a copy that sees the compiled form of each helper and vector operation."""
     function, options = getattr(marked, "__wrapped__", marked), dict(marked.numba_options)
-    plain = {name: getattr(sys.modules.get(f"doakit.kernels.{name}"), "__dict__", {}) for name in ("lanes", "tables")}
+    twins = "lanes", "quads", "tables"
+    plain = {name: getattr(sys.modules.get(f"doakit.kernels.{name}"), "__dict__", {}) for name in twins}
     seen = dict(function.__globals__)
     for name in set(function.__code__.co_names) & seen.keys():
         if hasattr(seen[name], "numba_options"):
