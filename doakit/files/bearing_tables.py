@@ -36,6 +36,8 @@ _OF_THE_ANSWER = {"true", "truth", "actual", "tx", "estimated", *_ROLES["transmi
 _NOT_OF_A_BEARING = {"gps", "position", "location", "elevation", "heading", *LENGTHS} - {"in"}
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _TITLE_LINES = 50
+_PLAIN = re.compile(r"(?:-?[0-9]++(?:\.[0-9]*+)?+ )++")
+_COMMENT = re.compile(r"#(?![\dN])|%")
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _SEXAGESIMAL = re.compile(
     rf"([NSEW-]?)\s*{_NUMBER}\s*(?:(?:[°º]|deg)\s*(?:{_NUMBER}\s*['′’]\s*(?:{_NUMBER}\s*(?:\"|″|”|'')?)?)?)?\s*([NSEW]?)"
@@ -74,9 +76,7 @@ def read_bearing_table(text: str, path: str | Path, by: str | None = None) -> Be
     unused = {"heading", "offset", *(() if own else ("azimuth", "aliases", "bandwidth"))}
     unused |= {"east", "north"} if {"latitude", "longitude"} <= roles.keys() else {"latitude", "longitude"}
     columns = {
-        role: _column(role, header[at], [(number, [cells[at]]) for number, cells in rows], path, delimiter)
-        for role, at in roles.items()
-        if role not in unused
+        role: _column(role, header[at], at, rows, path, delimiter) for role, at in roles.items() if role not in unused
     }
     aliases = None
     if own:
@@ -133,15 +133,15 @@ def _split(text: str, path: str | Path) -> tuple[list[str], list[Row], str]:
 
 
 def _tidy(cells: list[str]) -> list[str]:
-    return [" ".join(cell.split()).removeprefix("=").strip('"') for cell in cells]
+    return [cell.strip('=" \t\n\xa0') for cell in cells]
 
 
 def _of_data(rows: list[Row], header: list[str], path: str | Path) -> list[Row]:
     kept, width = [], len(header)
     for number, cells in rows:
-        if cells == header or not any(cell.strip("-:") for cell in cells) or re.match(r"#(?![\dN])|%", cells[0]):
+        if cells == header or not "".join(cells).strip("-:") or _COMMENT.match(cells[0]):
             continue
-        if any(cells[width:]) or any("\n" in cell for cell in cells):
+        if any(cells[width:]) or "\n" in "".join(cells):
             raise InputError(f"{path}, line {number}: {len(cells)} cells under {width} headings. Mend the row.")
         kept.append((number, cells + [""] * (width - len(cells))))
     if not kept:
@@ -149,23 +149,27 @@ def _of_data(rows: list[Row], header: list[str], path: str | Path) -> list[Row]:
     return kept
 
 
-def _column(role: str, heading: str, rows: list[Row], path: str | Path, delimiter: str) -> np.ndarray:
+def _column(role: str, heading: str, at: int, rows: list[Row], path: str | Path, delimiter: str) -> np.ndarray:
+    cells, words = [row[at] for _, row in rows], words_of(heading)
     if role in ("transmitter", "station", "aliases"):
-        return np.array([cells[0] for _, cells in rows])
-    words = words_of(heading)
-    for _, cells in rows:
-        if cells[0][-1:].lower() == "z" and role == "frequency":
-            cells[0] = repr(parse_frequency(cells[0]) / _hertz(words, 1.0))
-        elif not cells[0].lstrip("-").replace(".", "").isdigit() and role not in ("east", "north"):
-            cells[0] = _decimal_degrees(cells[0])
-        if role in _ANGLES:  # which have no thousands to group
-            cells[0] = cells[0].replace(",", ".")
-    values = parse_cells(rows, path, "." if role in _ANGLES else decimal_mark(rows, path, delimiter))[:, 0].real
+        return np.array(cells)
+    if (role in _ANGLES or delimiter != ";") and _PLAIN.fullmatch(" ".join(cells) + " ") and " " not in "".join(cells):
+        values = np.array(cells, float)  # many times as fast
+    else:
+        column = [(number, [_bare(cell, role, words)]) for (number, _), cell in zip(rows, cells, strict=True)]
+        values = parse_cells(column, path, "." if role in _ANGLES else decimal_mark(column, path, delimiter))[:, 0].real
     if role == "frequency":  # without a unit, a small number is in MHz
         return values * _hertz(words, 1e6 if (values < 1e5).any() else 1.0)
     if role in ("east", "north"):
         return values * next((scale for word in reversed(words) if (scale := LENGTHS.get(word))), 1.0)
     return np.degrees(values) if {"rad", "radians"} & set(words) else values
+
+
+def _bare(cell: str, role: str, words: tuple[str, ...]) -> str:
+    """A cell's number without its unit."""
+    if role == "frequency" and cell[-1:].lower() == "z":
+        return repr(parse_frequency(cell) / _hertz(words, 1.0))
+    return _decimal_degrees(cell).replace(",", ".") if role in _ANGLES else cell  # angles have no thousands to group
 
 
 def _hertz(words: tuple[str, ...], default: float) -> float:

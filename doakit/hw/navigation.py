@@ -29,6 +29,13 @@ class Navigator:
         if link.rig.gpsd is not None and link.recording is None:
             self._gpsd = Gpsd(link.rig.gpsd, self._station.min_speed, notify)
             self._gpsd.start()
+        elif link.rig.gpsd is not None:
+            notify(Notice("ignored", "gpsd tells where the station is now, so it is not used for a recording."))
+        own = link.pose_at(0) or Pose()
+        if any(None not in pair and pair[0] != pair[1] for pair in zip(own[:3], self._fixed[:3], strict=True)):
+            notify(
+                Notice("ignored", f"{link.rig.address} has its own position or heading, so the given one is not used.")
+            )
 
     def __call__(self, frame: Frame) -> Frame:
         pose = self._from_gpsd(self._gpsd, frame) if self._gpsd else self._link.pose_at(frame.start + frame.length // 2)

@@ -43,6 +43,14 @@ def test_exact_bearings_give_the_place_and_the_bound(origin, size):
     np.testing.assert_allclose(fix.covariance, least, atol=0.15 * least.max())
 
 
+def test_very_many_bearings_give_a_sharp_fix_without_doubts():
+    for seed in range(3):
+        stations, bearings, target, least = drive(np.random.default_rng(seed), count=30_000)
+        fix = doakit.locate(*stations, bearings)
+        assert miss(fix, target)[0] < 4 * least**0.5
+        assert not fix.warnings
+
+
 def test_three_bearings_that_happen_to_meet_are_not_taken_for_precise():
     stations, target = masts(3), placed(2000, 1500)
     fix = doakit.locate(*stations, towards(stations, target)[0] + [0.01, -0.01, 0.02])

@@ -154,6 +154,7 @@ def test_a_recording_keeps_the_track_and_leads_to_the_transmitter(cli, written, 
     replayed = cli("estimate", recording, "--json", "-o", tmp_path / log).lines
     for key in ("latitude", "longitude", "heading", "bearing"):
         assert [line[key] for line in replayed] == [pytest.approx(line[key], abs=1e-4) for line in live]
+    assert "has its own position" in cli("estimate", recording, "--heading", 5, "--frames", 1).err
     pytest.importorskip("sigmf").sigmffile.fromfile(recording).validate()
     (fix,) = cli("locate", tmp_path / log, "--json").lines
     assert [fix["latitude"], fix["longitude"]] == pytest.approx(FOX, abs=1e-4)

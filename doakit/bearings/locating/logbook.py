@@ -1,7 +1,7 @@
 """Bearings gathered from logs or live readings, and kept apart by transmitter and frequency."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from doakit.bearings.locating.lines import Lines, places_of
 from doakit.bearings.locating.solving import fixes_from
 from doakit.errors import InputError
 from doakit.files.bearing_tables import read_bearing_table
-from doakit.files.text import decode, read_text, reading
+from doakit.files.text import read_text, reading
 from doakit.notices import Notice
 
 STATION_ERROR = 2.0  # degrees of heading and reflections, which the std of doakit's own readings does not hold
@@ -109,13 +109,13 @@ class Logbook:
             opening = file.read(64)
             if opening.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b'{"'):  # of any size, line by line
                 file.seek(0)
-                return self._read_lines((decode(line, path) for line in file), path)
+                return self._read_lines(file, path)
         text = read_text(path)
         if text.lstrip().startswith("{"):
-            return self._read_lines(iter(text.split("\n")), path)
+            return self._read_lines(text.split("\n"), path)
         return self._read_table(text, path, by, crs, declination)
 
-    def _read_lines(self, lines: Iterator[str], path: Path) -> list[str]:
+    def _read_lines(self, lines: Iterable[str | bytes], path: Path) -> list[str]:
         damaged, total = [], 0
         for number, line in enumerate(lines, 1):
             if line.strip():

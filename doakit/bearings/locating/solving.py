@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from doakit.bearings.locating.fix import Fix
-from doakit.bearings.locating.lines import Chart, Lines, places_of
+from doakit.bearings.locating.lines import Chart, Lines, places_of, turned
 from doakit.bearings.locating.mixture import Mixture, Rays, Search, membership, refined
 from doakit.bearings.locating.uncertainty import (
     CHI2_95,
@@ -172,7 +172,11 @@ def _rivals(fix: Fix, chart: Chart, rays: Rays, singles: Mixture, found: Mixture
             return [Notice("ambiguous", text)]
         others = np.delete(membership(rays, found).probability[0], which, axis=0).sum(axis=(0, 2))
         singles = Search(replace(rays, weight=rays.weight * np.maximum(1 - others, 1e-9))).singles()
-    close = singles.chosen(np.flatnonzero(singles.score > singles.score.max() - _RIVAL))
+    best, sight = singles.score.argmax(), np.angle(singles.positions - rays.points)
+    other_peak = np.mean(turned(sight - sight[best]) ** 2 / rays.variance, axis=1) > singles.scale[best]
+    close = singles.chosen(np.flatnonzero(other_peak & (singles.score > singles.score[best] - _RIVAL)))
+    if not len(close.score):
+        return []
     y, x = chart.coordinates(close.positions[np.argsort(-close.score), 0])
     offsets = fix.chart.points(y, x)[0]
     east_north = np.array([offsets.imag, offsets.real])
