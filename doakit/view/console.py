@@ -77,7 +77,7 @@ class Entry:
             "bandwidth": self.bandwidth,
             "snr": self.signal.snr,
             "age": now - self.heard,
-            "present": self.reading_number == latest,
+            "present": self.reading_number >= latest,  # the stream may have gone on meanwhile
             "heading": self.pose.heading,
             "azimuth": result.azimuth[order],
             "bearing": self.pose.bearing(result.azimuth[order]),
@@ -160,7 +160,7 @@ class Console:
         followed = entries.get(follow or 0)
         if (
             followed is None
-            and len(present := [e for e in entries.values() if e.reading_number == reading.number]) == 1
+            and len(present := [e for e in entries.values() if e.reading_number >= reading.number]) == 1
         ):
             followed = present[0] if reading.signals is None or len(reading.chosen) == 1 else None
         if followed is not None:
