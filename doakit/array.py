@@ -14,6 +14,7 @@ from doakit.antennas.measurement import measured_response
 from doakit.antennas.patterns import Pattern
 from doakit.errors import InputError
 from doakit.response import Response, direction, plane_wave
+from doakit.shown import Shown
 
 SPEED_OF_LIGHT = 299_792_458.0
 MAX_ELEMENTS = 4096
@@ -38,7 +39,7 @@ def within(azimuth: ArrayLike, sector: tuple[float, float], margin: ArrayLike = 
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Array:
+class Array(Shown):
     """Elements at fixed positions.
 
     Args:
@@ -50,6 +51,8 @@ class Array:
     positions: np.ndarray
     frequency: float | None
     response: Response
+
+    _view = "array"
 
     def __init__(self, positions: ArrayLike, frequency: float | None = None, response: Response | None = None) -> None:
         object.__setattr__(self, "positions", as_xyz(positions))

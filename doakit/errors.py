@@ -42,5 +42,5 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     except ImportError as error:
         raise DoakitError(
             f"{purpose} needs the {module} package. Install doakit with its '{extra}' extra: "
-            f"pip install '.[{extra}]' in a clone."
+            f"pip install '.[{extra}]' in a clone, or pip install 'FILE.whl[{extra}]' for a wheel."
         ) from error

@@ -22,6 +22,7 @@ from doakit.cli.main import COMMANDS
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ("synth", "sim", "hw")
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *(ROOT / name / "README.md" for name in EXAMPLES)])
+RUN_FROM_THE_WHEEL = (ROOT / "README.md", ROOT / "docs" / "first-steps.md")  # by test_wheel.py
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -45,9 +46,11 @@ def run_shell(script, log):
             shell.wait()
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if {"sh", "python"} & {kind for kind, _ in blocks(p)}], ids=page_name
-)
+def has_examples(page):
+    return page not in RUN_FROM_THE_WHEEL and {"sh", "python"} & {kind for kind, _ in blocks(page)}
+
+
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=page_name)
 def test_examples_run(page, tmp_path, monkeypatch):
     for name in EXAMPLES:
         shutil.copytree(ROOT / name, tmp_path / name)

@@ -18,6 +18,7 @@ from doakit.errors import InputError
 from doakit.frame import Frame
 from doakit.notices import kind_of
 from doakit.observation import Observation
+from doakit.shown import Shown
 from doakit.signals.band import Band
 from doakit.signals.emission import Emission
 from doakit.signals.joining import Survey
@@ -37,7 +38,7 @@ def level_of(observation: Observation) -> float:
 
 
 @dataclass(eq=False)
-class Signal:
+class Signal(Shown):
     """A stretch of time and frequency that holds a transmission, and the directions from which it came.
 
     Attributes:
@@ -60,6 +61,8 @@ class Signal:
     observation: Observation = field(repr=False)
     tracks: list[Track] = field(default_factory=list, repr=False)
 
+    _view = "signals"
+
     def __repr__(self) -> str:
         bearings = ", ".join(f"{azimuth:.1f}°" for azimuth in self.result.azimuth) or "no direction"
         return (
@@ -71,6 +74,12 @@ class Signal:
         """Its own fields and those of its result, as plain lists and numbers."""
         own = {name: getattr(self, name) for name in ("offset", "bandwidth", "begin", "end", "snr", "frequency")}
         return own | self.result.to_dict() | {"tracks": [track._asdict() for track in self.tracks]}
+
+
+class _Signals(Shown, list[Signal]):
+    """A list that shows as one table and one plot."""
+
+    _view = "signals"
 
 
 def find_signals(frame: Frame, array: Array | None = None, **options: Any) -> list[Signal]:
@@ -97,7 +106,7 @@ def find_signals(frame: Frame, array: Array | None = None, **options: Any) -> li
     spike = tuple(warning for warning in warnings if kind_of(warning) == "dc-spike")
     for signal in signals:  # there is no reading to name it in, so it is named where it lay
         signal.result.warnings += spike * (abs(signal.offset) < signal.bandwidth)
-    return signals
+    return _Signals(signals)
 
 
 _estimator = lru_cache(maxsize=8, typed=True)(Estimator)  # it keeps what it has prepared for each frequency

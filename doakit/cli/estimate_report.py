@@ -1,6 +1,5 @@
 """What `doakit estimate` shows: results as they come, and each warning once."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -8,10 +7,11 @@ from doakit.bearings.reading import Reading
 from doakit.cli.output import note, print_json, print_table, warn
 from doakit.doa import Result
 from doakit.errors import InputError
-from doakit.files.recording import listed
 from doakit.files.units import format_frequency
 from doakit.hw.source import Source
 from doakit.notices import gist
+from doakit.view.shown.result import source_header, source_row
+from doakit.view.shown.signals import SIGNAL_HEADER, signal_cells
 
 _LONG = 2**16  # samples in which a source may well have moved
 
@@ -67,34 +67,21 @@ class Report:
 
     def _cells(self, reading: Reading) -> tuple[list[str], list[list[str]]]:
         """The headings, and a row for each source."""
-        header = ["azimuth (°)", *["elevation (°)"] * self._elevation, "std (°)", "power (dB)", "aliases (°)"]
+        header = source_header(self._elevation)
         pose = reading.pose
         header += ["bearing (°)"] * (on_map := pose.heading is not None or pose.mobile)
 
         def rows_of(result: Result) -> list[list[str]]:
             compass = [f"{bearing:.1f}" for bearing in pose.bearing(result.azimuth) or ()]
             bearings = compass or ["unknown"] * len(result.azimuth)
-            return [self._row(result, n) + [bearing] * on_map for n, bearing in enumerate(bearings)]
+            return [source_row(result, n, self._elevation) + [bearing] * on_map for n, bearing in enumerate(bearings)]
 
         if not self._by_signal:
             return header, [] if reading.result is None else rows_of(reading.result)
         rows = []
         for one in reading.signals or ():
-            place = [f"{one.offset / 1e3:z.2f}", f"{one.bandwidth / 1e3:.2f}", f"{one.begin:z.4f}", f"{one.end:.4f}"]
-            place.append(f"{one.snr:z.1f}" if math.isfinite(one.snr) else "")
-            rows += [place + row for row in rows_of(one.result) or [["none"] + [""] * (len(header) - 1)]]
-        return ["offset (kHz)", "width (kHz)", "begin (s)", "end (s)", "SNR (dB)", *header], rows
-
-    def _row(self, result: Result, n: int) -> list[str]:
-        pairs = zip(result.aliases[n], result.alias_elevation[n], strict=True)
-        aliases = [f"{az:z.1f}/{el:z.1f}" if self._elevation or abs(el) > 0.05 else f"{az:z.1f}" for az, el in pairs]
-        return [
-            f"{result.azimuth[n]:z.2f}",
-            *[f"{result.elevation[n]:z.2f}"] * self._elevation,
-            f"{result.std[n]:.3f}" if math.isfinite(result.std[n]) else "unknown",
-            f"{10 * math.log10(result.power[n]):z.1f}" if result.power[n] > 0 else "unknown",
-            listed("", aliases, most=6) or "none",
-        ]
+            rows += [signal_cells(one) + row for row in rows_of(one.result) or [["none"] + [""] * (len(header) - 1)]]
+        return [*SIGNAL_HEADER, *header], rows
 
     def _print_table(self, reading: Reading) -> None:
         header, rows = self._cells(reading)

@@ -16,6 +16,7 @@ from doakit.cli.output import checked_stdout, readers_heard
 from doakit.errors import DoakitError
 
 COMMANDS = (
+    "examples",
     "demo",
     "synth",
     "simulate",

@@ -71,7 +71,7 @@ class Estimator:
         self.grid = pipeline.space.cells + 1
 
     def __repr__(self) -> str:
-        return f"<Estimator {self.method} for {self.sources or 'counted'} sources on {self.array}>"
+        return f"<Estimator {self.method} for {self.sources or 'counted'} sources on {self.array!r}>"
 
     def __call__(self, x: ArrayLike | Frame | Observation, *, spectrum: bool = False) -> Result:
         """Estimate from complex snapshots, (channels, samples), from a Frame, or from an Observation.

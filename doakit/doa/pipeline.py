@@ -153,7 +153,7 @@ class Pipeline:
     def located(self, data: Eigensystem, sources: int | None) -> Found:
         if sources == 0:
             beams = beam_scan(data.vectors, data.values[:, : data.vectors.shape[1]], data.virtual)
-            return Found(np.empty((1, 0, self.space.coordinates)), beams)
+            return Found(np.empty((1, 0, self.space.coordinates)), beams, label="Beam scan (no source was found)")
         return self._locate(self.space, data, sources)
 
     def report(self, data: Eigensystem, found: Found, warnings: tuple[str, ...], spectrum: bool) -> Result:
@@ -191,11 +191,18 @@ class Pipeline:
         if self._measured:
             result.warnings += tuple(doubts.of_coverage(result))
         if spectrum:
-            power = space.draw(found.spectrum) if isinstance(found.spectrum, Pseudospectrum) else found.spectrum()
-            power = power.reshape(len(space.drawn_azimuth), -1).max(axis=1)
-            level = 10 * np.log10(np.maximum(power / power.max(), 1e-15))
-            result.spectrum = Spectrum(space.drawn_azimuth.copy(), level)
+            result.spectrum = self._spectrum(found)
         return result
+
+    def _spectrum(self, found: Found) -> Spectrum:
+        space = self.space
+        power = space.draw(found.spectrum) if isinstance(found.spectrum, Pseudospectrum) else found.spectrum()
+        levels = 10 * np.log10(np.maximum(power / power.max(), 1e-15)).reshape(len(space.drawn_azimuth), -1)
+        spectrum = Spectrum(space.drawn_azimuth.copy(), levels.max(axis=1))
+        spectrum.label = found.label or f"Spectrum of {self.name}"
+        if levels.shape[1] > 1:
+            spectrum.elevation, spectrum.level_2d = space.drawn_elevation.copy(), levels
+        return spectrum
 
     def unwhitening(self, azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray | float:
         """The factor from the power that a source has after whitening to that which the array received."""

@@ -8,17 +8,30 @@ import numpy as np
 
 from doakit.array import Array
 from doakit.notices import kind_of
+from doakit.shown import Shown
 
 
-class Spectrum(NamedTuple):
-    """A method's spectrum: azimuths in degrees, ascending, and levels in dB relative to the highest."""
-
+class _Curve(NamedTuple):
     azimuth: np.ndarray
     level: np.ndarray
 
 
+class Spectrum(_Curve):
+    """A method's spectrum. It unpacks as azimuths in degrees, ascending, and levels in dB relative to the highest.
+
+    Attributes:
+        label: What the levels are, since some methods have no spectrum of their own.
+        elevation: Degrees, if elevation was searched. `level` is then the highest over all elevations.
+        level_2d: With it, the levels as (azimuths, elevations).
+    """
+
+    label: str = "Spectrum"
+    elevation: np.ndarray | None = None
+    level_2d: np.ndarray | None = None
+
+
 @dataclass(eq=False)
-class Result:
+class Result(Shown):
     """The sources in one frame, in order of azimuth. Angles are in degrees, and each array has shape (K,).
 
     Attributes:
@@ -39,6 +52,8 @@ class Result:
     warnings: tuple[str, ...]
     array: Array = field(repr=False)
     spectrum: Spectrum | None = field(default=None, repr=False)
+
+    _view = "result"
 
     @cached_property
     def _aliases(self) -> list[np.ndarray]:
@@ -68,7 +83,7 @@ class Result:
 
 
 @dataclass(eq=False)
-class BatchResult:
+class BatchResult(Shown):
     """The fields of `Result` for many frames: (frames, K), NaN where a source was not found.
 
     Attributes:
@@ -86,6 +101,8 @@ class BatchResult:
     method: str
     warnings: tuple[str, ...]
     array: Array = field(repr=False)
+
+    _view = "batch"
 
     @cached_property
     def aliases(self) -> list[list[list[float]]]:

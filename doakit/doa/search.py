@@ -12,6 +12,7 @@ from doakit.kernels.peaks import diagonal_sums, highest_peaks
 from doakit.response import plane_wave
 
 _PER_LOBE = 32  # points at which a line's lobes are sampled
+_MOST_DRAWN = 2**21  # entries of the steering rows for a map, which are kept: 32 MB
 
 
 class Pseudospectrum(NamedTuple):
@@ -136,12 +137,19 @@ class Search(Space):
         return np.linspace(low, high, max(round((high - low) * (1 if self.elevation else 10)), self.cells // 4) + 1)
 
     @cached_property
+    def drawn_elevation(self) -> np.ndarray:
+        """The elevations at which it is drawn, if they are searched: a degree apart, where memory allows."""
+        low, high = 360 * self.ranges[1]
+        affordable = _MOST_DRAWN // (self.size * len(self.drawn_azimuth))
+        return np.linspace(low, high, max(min(round(high - low) + 1, affordable), self.fit_grid.shape[1]))
+
+    @cached_property
     def drawn_steering(self) -> np.ndarray:
-        """Steering rows for `drawn_azimuth`, each at all of the grid's elevations if those are searched."""
+        """Steering rows for `drawn_azimuth`, each at all of `drawn_elevation` if those are searched."""
         first = self.first_coordinate(self.drawn_azimuth)[:, None]
         if self.elevation is None:
             return self.steering(first)
-        return self.steering(np.stack(np.broadcast_arrays(first, self.fit_grid[0, :, 1]), axis=-1).reshape(-1, 2))
+        return self.steering(np.stack(np.broadcast_arrays(first, self.drawn_elevation / 360), axis=-1).reshape(-1, 2))
 
     def draw(self, spectrum: Pseudospectrum) -> np.ndarray:
         """The first frame's spectrum at the rows of `drawn_steering`."""

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from doakit.errors import InputError
+from doakit.files.examples import example_advice
 
 MAX_TEXT_BYTES = 64 * 2**20
 
@@ -29,7 +30,8 @@ def reading(path: str | Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or error}. Check the path.") from error
+        advice = example_advice(path) if isinstance(error, FileNotFoundError) else None
+        raise InputError(f"Cannot read {path}: {error.strerror or error}. {advice or 'Check the path.'}") from error
 
 
 def read_text(path: str | Path, *, legacy: bool = True) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from doakit.array import Array
 from doakit.doa import Estimator
+from doakit.shown import Shown
 from doakit.study.intervals import Interval, as_plain
 from doakit.study.scoring import Accuracy
 from doakit.study.views import View, steerable_range
@@ -85,13 +86,15 @@ class Entry:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Comparison(Shown):
     """The entries, full array first, with the true azimuths if known, and all that it takes to repeat the run."""
 
     entries: tuple[Entry, ...]
     truth: np.ndarray | None
     settings: dict[str, Any]
     warnings: tuple[str, ...]
+
+    _view = "comparison"
 
     def to_dict(self) -> dict[str, Any]:
         arrays = [entry.to_dict() for entry in self.entries]

@@ -12,6 +12,7 @@ from typing import Any
 from doakit.doa.methods import REGISTRY
 from doakit.doa.methods.base import Method
 from doakit.errors import InputError, look_up
+from doakit.shown import Shown
 from doakit.sim import Scenario
 from doakit.sim.scenario import as_scenario
 from doakit.study import journal
@@ -48,12 +49,14 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Sweep(Shown):
     """The points that have trials so far, the last setting varying fastest, and the settings of the whole run."""
 
     points: tuple[Point, ...]
     settings: dict[str, Any]
     complete: bool
+
+    _view = "sweep"
 
     def to_dict(self) -> dict[str, Any]:
         points = [point.to_dict() for point in self.points]

@@ -12,10 +12,11 @@ from doakit.errors import InputError
 from doakit.files.atomic import write_text
 from doakit.files.designs import BEAM_COLUMNS, ELEMENT_COLUMNS, design_document, read_design, write_elements
 from doakit.files.text import read_json, read_text
+from doakit.shown import Shown
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Design(Shown):
     """An array with its excitations.
 
     Attributes:
@@ -29,6 +30,8 @@ class Design:
     weights: np.ndarray
     metrics: dict[str, Any]
     history: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
+
+    _view = "design"
 
     @property
     def misses(self) -> list[str]:

@@ -57,6 +57,14 @@ def plot_design(design: Design, problem: Problem | None = None) -> Figure:
     return figure
 
 
+def draw_pattern(axis: Axes, design: Design) -> None:
+    """The pattern alone: along the horizon, or as a map if the beam is off it."""
+    if design.metrics.get("elevation") is None:
+        _draw_patterns(axis, {"design": (design.array, design.weights)})
+    else:
+        plot_pattern_2d(design.array, design.weights, axis)
+
+
 def _plot_on_horizon(
     design: Design, problem: Problem | None, patterns: Patterns, arrays: Mapping[str, Array]
 ) -> Figure:

@@ -102,12 +102,13 @@ def _bearings(reading: dict[str, Any]) -> Table:
     optional = ["elevation"] * any(reading["elevation"]) + ["bearing"] * (heading is not None)
     for name in ("track", "azimuth", "std", "power", "aliases", *optional):
         table.add_column(name, justify="right")
-    columns = (reading[key] for key in ("tracks", "azimuth", "std", "power", "aliases", "elevation"))
-    for track, azimuth, std, power, aliases, up in zip(*columns, strict=True):
+    columns = (reading[key] for key in ("tracks", "azimuth", "std", "power", "aliases", "elevation", "elevation_std"))
+    for track, azimuth, std, power, aliases, up, up_std in zip(*columns, strict=True):
         decibels = f"{10 * math.log10(power):.1f} dBFS" if power and power > 0 else ""
         others = ", ".join(f"{alias:.1f}°" for alias in aliases[:4]) + ", …" * (len(aliases) > 4)
         deviation = "" if std is None else f"±{std:.2f}°"
-        cells = f"{azimuth:.2f}°", deviation, decibels, others, *[f"{up:.2f}°"] * any(reading["elevation"])
+        height = f"{up:.2f}°" + ("" if up_std is None else f" ±{up_std:.2f}°")
+        cells = f"{azimuth:.2f}°", deviation, decibels, others, *[height] * any(reading["elevation"])
         compass = [] if heading is None else [f"{(heading - azimuth) % 360:.1f}°"]
         table.add_row(Text(f"#{track['id']}", _colour(track)), *cells, *compass)
     return table

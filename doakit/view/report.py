@@ -8,10 +8,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from doakit import __version__
 from doakit.files.atomic import write_text
+from doakit.view.table import Table, html_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,13 +30,6 @@ tr > :first-child, .facts td { text-align: left }
 .facts td { vertical-align: top; overflow-wrap: anywhere }
 .facts td + td { white-space: normal }
 """
-
-
-class Table(NamedTuple):
-    """Cells as text, ready for a report or for `print_table(*table)`."""
-
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
 
 
 def write_report(
@@ -78,14 +72,7 @@ def _item(item: "str | Table | Figure", heading: str) -> str:
 
 
 def _table(table: Table, style: str) -> str:
-    def row(cells: Sequence[str], tag: str) -> str:
-        # In a narrow window a cell may break before its interval, and nowhere else.
-        texts = (escape(str(cell)).replace(" (", " <wbr>(") for cell in cells)
-        return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>"
-
-    rows = [row(table.header, "th")] if table.header else []
-    rows += [row(cells, "td") for cells in table.rows]
-    return f'<div class="{style}"><table>\n' + "\n".join(rows) + "\n</table></div>"
+    return f'<div class="{style}">{html_table(table)}</div>'
 
 
 def _flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

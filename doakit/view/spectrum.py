@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
@@ -12,7 +13,8 @@ from numpy.typing import ArrayLike
 from doakit.array import wrap
 from doakit.bearings.reading import Reading
 from doakit.files.units import format_frequency
-from doakit.view.figure import COLOURS, literal, new_figure
+from doakit.view.figure import COLOURS, literal, new_figure, reach_95
+from doakit.view.spectrum_map import draw_spectrum_map
 
 if TYPE_CHECKING:
     from doakit.doa import Spectrum
@@ -28,10 +30,21 @@ def plot_spectra(
 ) -> Figure:
     """Spectra by label, with the true azimuths as dotted lines and those found as marks along the top."""
     figure, (axis,) = new_figure()
-    lowest = -3.0
+    draw_spectra(axis, spectra, truth=truth, found=found)
+    long_names = len({spectrum.label for spectrum in spectra.values()}) > 1
+    figure.legend(loc="outside upper right", ncols=2 if long_names else 4, frameon=False)
+    return figure
+
+
+def draw_spectra(
+    axis: Axes, spectra: Mapping[str, "Spectrum"], *, truth: ArrayLike | None = None, found: ArrayLike | None = None
+) -> None:
+    """What the levels are is said on the axis, or for each curve if they differ."""
+    lowest, kinds = -3.0, {spectrum.label for spectrum in spectra.values()}
     for label, spectrum in spectra.items():
         level = np.maximum(spectrum.level, _DEEPEST)
-        axis.plot(spectrum.azimuth, level, linewidth=1.3, label=literal(label))
+        name = label if len(kinds) == 1 else f"{label}: {spectrum.label}"
+        axis.plot(spectrum.azimuth, level, linewidth=1.3, label=literal(name))
         lowest = min(lowest, float(np.nanmin(level)))
     axis.margins(x=0)
     left, right = axis.get_xlim()
@@ -49,12 +62,9 @@ def plot_spectra(
         axis.vlines(in_view(truth), _DEEPEST * 2, 0, colors="0.35", linestyles=":", linewidth=1, label="truth")
     if found is not None and np.size(found):
         axis.plot(in_view(found), np.full(np.size(found), -0.04 * lowest), "kv", clip_on=False, label="found")
-    axis.set(
-        xlabel="Azimuth (°)", ylabel="Level below peak (dB)", xlim=(left, right), ylim=(1.04 * lowest, -0.08 * lowest)
-    )
-    axis.xaxis.set_major_locator(MaxNLocator(12, steps=_ANGLE_STEPS))
-    figure.legend(loc="outside upper right", ncols=4, frameon=False)
-    return figure
+    axis.set(xlabel="Azimuth (°)", xlim=(left, right), ylim=(1.04 * lowest, -0.08 * lowest))
+    axis.set_ylabel((f"{literal(kinds.pop())}\n" if len(kinds) == 1 else "") + "Level below peak (dB)")
+    axis.xaxis.set_major_locator(MaxNLocator("auto", steps=_ANGLE_STEPS))
 
 
 def plot_bearings(
@@ -83,7 +93,7 @@ def plot_bearings(
     if (np.abs(azimuth) > 180).any():
         axes[0].yaxis.set_major_formatter(lambda angle, _: f"{float(wrap(angle)):zg}".replace("-", "−"))
     if std is not None and azimuth.size:
-        bars = 1.96 * np.nan_to_num(np.asarray(std, dtype=float), posinf=180.0)
+        bars = reach_95(std)
         typical = f"95% interval, typically ±{np.median(bars):.2g}°"
         if np.median(bars) < _DOT * np.ptp(axes[0].get_ylim()):
             typical += " (within the dots)"
@@ -138,6 +148,10 @@ class ReadingsPlot:
 
     def figure(self) -> Figure:
         time, azimuth, std, elevation = self._history
+        if len(self._spectra) == 1 and (only := next(iter(self._spectra.values()))).level_2d is not None:
+            figure, (axis,) = new_figure()
+            draw_spectrum_map(axis, only, azimuth, elevation)
+            return figure
         if self._spectra:
             return plot_spectra(self._spectra, found=azimuth)
         return plot_bearings(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,15 +10,17 @@ import numpy as np
 from doakit.study.intervals import Interval
 from doakit.study.plan import AXES
 from doakit.study.sweeps import Point, Sweep
-from doakit.view.report import Table
+from doakit.view.table import Table
 from doakit.view.wording import MISSING, degrees, digits, duration, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
 _CURVES_A_FIGURE = 6
 _MOST_FIGURES = 12
+_RMSE, _RATIO = "RMSE of all trials (°)", "RMSE over the bound"
 
 
 def _scaled(interval: Interval, factor: float) -> Interval:
@@ -30,8 +33,8 @@ def _failed(point: Point) -> Interval:
 
 
 _PANELS: dict[str, Callable[[Point], Interval]] = {
-    "RMSE of all trials (°)": lambda point: point.accuracy.rmse,
-    "RMSE over the bound": lambda point: _scaled(point.accuracy.rmse, 1 / point.bound if point.bound else math.nan),
+    _RMSE: lambda point: point.accuracy.rmse,
+    _RATIO: lambda point: _scaled(point.accuracy.rmse, 1 / point.bound if point.bound else math.nan),
     "Time per trial (µs)": lambda point: _scaled(point.time, 1e6),
     "Failed trials (%)": _failed,
     "Resolved (%)": lambda point: _scaled(point.accuracy.resolution, 100),
@@ -49,7 +52,7 @@ def sweep_table(sweep: Sweep) -> Table:
             "refused" if point.refusal else f"{point.accuracy.failed}/{point.accuracy.trials}",
             degrees(point.accuracy.rmse),
             degrees(point.bound),
-            digits(_PANELS["RMSE over the bound"](point).value),
+            digits(_PANELS[_RATIO](point).value),
             percent(point.accuracy.resolution),
             percent(point.accuracy.count),
             duration(point.time),
@@ -92,6 +95,20 @@ def refusals(sweep: Sweep) -> list[str]:
 
 def plot_sweep(sweep: Sweep) -> list["Figure"]:
     """Every figure against the setting with the most values, with a curve for each combination of the others."""
+    across, curves = _curves(sweep)
+    groups = [list(curves.items())[first:][:_CURVES_A_FIGURE] for first in range(0, len(curves), _CURVES_A_FIGURE)]
+    return [_figure(dict(group), across) for group in groups[:_MOST_FIGURES]]
+
+
+def draw_errors(axis: "Axes", sweep: Sweep) -> None:
+    """The first panel of `plot_sweep` alone, with all its curves."""
+    across, curves = _curves(sweep)
+    _draw_panel(axis, _RMSE, curves, across)
+    axis.legend(handles=_legend(curves), frameon=False)
+
+
+def _curves(sweep: Sweep) -> tuple[str | None, dict[str, list[Point]]]:
+    """The setting for the horizontal axis, and the points of each curve by its label."""
     over = sweep.settings["over"]
     numeric = {name: not any(isinstance(value, str) for value in values) for name, values in over.items()}
     across = max(over, key=lambda name: (numeric[name] and len(over[name]) > 1, len(over[name])), default=None)
@@ -99,8 +116,7 @@ def plot_sweep(sweep: Sweep) -> list["Figure"]:
     for point in sweep.points:
         others = [_named(name, value) for name, value in point.settings.items() if name != across]
         curves.setdefault(", ".join(others), []).append(point)
-    groups = [list(curves.items())[first:][:_CURVES_A_FIGURE] for first in range(0, len(curves), _CURVES_A_FIGURE)]
-    return [_figure(dict(group), across) for group in groups[:_MOST_FIGURES]]
+    return across, curves
 
 
 def sweep_sections(sweep: Sweep) -> dict[str, list["str | Table | Figure"]]:
@@ -112,43 +128,56 @@ def sweep_sections(sweep: Sweep) -> dict[str, list["str | Table | Figure"]]:
 
 
 def _figure(curves: dict[str, list[Point]], across: str | None) -> "Figure":
-    from matplotlib.lines import Line2D
-
-    from doakit.view.figure import COLOURS, literal, new_figure
+    from doakit.view.figure import new_figure
 
     figure, axes = new_figure(2, 3, size=(11.0, 6.4))
-    legend = []
-    for number, (label, points) in enumerate(curves.items()):
+    for axis, title in zip(axes, _PANELS, strict=True):
+        _draw_panel(axis, title, curves, across)
+    figure.legend(handles=_legend(curves), loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
+def _draw_panel(axis: "Axes", title: str, curves: dict[str, list[Point]], across: str | None) -> None:
+    from doakit.view.figure import COLOURS, literal
+
+    measure = _PANELS[title]
+    for number, (points, colour) in enumerate(zip(curves.values(), cycle(COLOURS))):
         values = [point.settings[across] if across else "" for point in points]
         named = any(isinstance(value, str) for value in values)
         x = np.arange(len(values)) + 0.08 * (number - (len(curves) - 1) / 2) if named else np.array(values, float)
-        for axis, measure in zip(axes, _PANELS.values(), strict=True):
-            _curve(axis, x, np.array([measure(point) for point in points]), COLOURS[number], joined=not named)
-            if named:
-                axis.set_xticks(
-                    range(len(values)), [literal(_name(value)) for value in values], rotation=20, ha="right"
-                )
-                axis.set_xlim(-0.5, len(values) - 0.5)
-        bounds = np.array([point.bound for point in points])[np.argsort(x)]
-        axes[0].plot(np.sort(x), bounds, "_" if named else "--", color=COLOURS[number], linewidth=1, markersize=12)
-        if label:
-            legend.append(Line2D([], [], color=COLOURS[number], marker="o", markersize=4, label=literal(label)))
-    if any(math.isfinite(point.bound) for points in curves.values() for point in points):
-        axes[1].axhline(1, color="0.3", linestyle="--", linewidth=1)
-        legend.append(Line2D([], [], color="0.3", linestyle="--", linewidth=1, label="bound"))
-    for axis, title in zip(axes, _PANELS, strict=True):
-        axis.set(ylabel=title, xlabel=AXES[across].caption if across else "")
-        if across == "snapshots":
-            plain_log_scale(axis, "x")
-        if not np.isfinite([_PANELS[title](point).value for points in curves.values() for point in points]).any():
-            axis.text(0.5, 0.5, "does not apply", ha="center", color="0.4", transform=axis.transAxes)
-            axis.set_yticks([])
-        elif title.endswith("(%)"):
-            axis.set_ylim(-3, 103)
-        else:
-            plain_log_scale(axis, "y")
-    figure.legend(handles=legend, loc="outside upper center", ncols=4, frameon=False)
-    return figure
+        _curve(axis, x, np.array([measure(point) for point in points]), colour, joined=not named)
+        if named:
+            axis.set_xticks(range(len(values)), [literal(_name(value)) for value in values], rotation=20, ha="right")
+            axis.set_xlim(-0.5, len(values) - 0.5)
+        if title == _RMSE:
+            bounds = np.array([point.bound for point in points])[np.argsort(x)]
+            axis.plot(np.sort(x), bounds, "_" if named else "--", color=colour, linewidth=1, markersize=12)
+    if title == _RATIO and _has_bound(curves):
+        axis.axhline(1, color="0.3", linestyle="--", linewidth=1)
+    axis.set(ylabel=title, xlabel=AXES[across].caption if across else "")
+    if across == "snapshots":
+        plain_log_scale(axis, "x")
+    if not np.isfinite([measure(point).value for points in curves.values() for point in points]).any():
+        axis.text(0.5, 0.5, "does not apply", ha="center", color="0.4", transform=axis.transAxes)
+        axis.set_yticks([])
+    elif title.endswith("(%)"):
+        axis.set_ylim(-3, 103)
+    else:
+        plain_log_scale(axis, "y")
+
+
+def _has_bound(curves: dict[str, list[Point]]) -> bool:
+    return any(math.isfinite(point.bound) for points in curves.values() for point in points)
+
+
+def _legend(curves: dict[str, list[Point]]) -> list["Line2D"]:
+    from matplotlib.lines import Line2D
+
+    from doakit.view.figure import COLOURS, literal
+
+    named = [(label, colour) for label, colour in zip(curves, cycle(COLOURS)) if label]
+    entries = [Line2D([], [], color=colour, marker="o", markersize=4, label=literal(label)) for label, colour in named]
+    return entries + [Line2D([], [], color="0.3", linestyle="--", linewidth=1, label="bound")] * _has_bound(curves)
 
 
 def _curve(axis: "Axes", x: np.ndarray, intervals: np.ndarray, colour: str, joined: bool) -> None:

@@ -92,7 +92,6 @@ def test_ctrl_c_while_compiling_ends_the_command_quietly(root, tmp_path):
         stderr=subprocess.PIPE,
         text=True,
         env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as stream:
         next(line for line in stream.stderr if "Compiling" in line)
         while stream.poll() is None:  # the first one only asks the stream to end

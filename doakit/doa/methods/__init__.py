@@ -12,6 +12,7 @@ REGISTRY = {
     "ml": likelihood.ML,
     "bartlett": spectral.BARTLETT,
     "capon": spectral.CAPON,
+    "mvdr": spectral.CAPON,
     "music": spectral.MUSIC,
     "min-norm": spectral.MIN_NORM,
     "root-music": algebraic.ROOT_MUSIC,

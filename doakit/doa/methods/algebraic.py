@@ -26,7 +26,7 @@ def root_music(search: Search, data: Eigensystem, sources: int) -> Found:
         directions = _directions(search, inside[np.argsort(-np.abs(inside))])
         directions = directions[~np.isnan(directions)][:sources]
         found[frame, : len(directions)] = directions
-    return Found(found[..., None], spectrum)
+    return Found(found[..., None], spectrum, label="MUSIC spectrum (root-MUSIC has none)")
 
 
 def esprit(search: Search, data: Eigensystem, sources: int) -> Found:
@@ -39,7 +39,8 @@ def esprit(search: Search, data: Eigensystem, sources: int) -> Found:
     both = np.concatenate([spectrum.vectors[:, :, :-1], spectrum.vectors[:, :, 1:]], axis=1)
     null = np.linalg.eigh(both.conj() @ both.swapaxes(1, 2))[1][:, :, :sources]
     rotation = -null[:, :sources] @ np.linalg.pinv(null[:, sources:])
-    return Found(_directions(search, np.linalg.eigvals(rotation))[..., None], spectrum)
+    directions = _directions(search, np.linalg.eigvals(rotation))[..., None]
+    return Found(directions, spectrum, label="MUSIC spectrum (ESPRIT has none)")
 
 
 def _directions(search: Search, steps: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ class Found(NamedTuple):
         spectrum: Its spectrum, or a function that draws one.
         model: That under which the directions get their error bars.
         data: What they were fitted to, if the noise was made equal first.
+        label: What the spectrum is, if not simply that of the method.
     """
 
     directions: np.ndarray
@@ -28,6 +29,7 @@ class Found(NamedTuple):
     warnings: tuple[str, ...] = ()
     model: Model = PLANE_WAVES
     data: Eigensystem | None = None
+    label: str = ""
 
 
 Locate = Callable[..., Found]

@@ -35,7 +35,7 @@ def coarray_music(search: Search, data: Eigensystem, sources: int) -> Found:
     # The matrix may be indefinite. Adding to its diagonal keeps the eigenvectors and their order.
     shifted = toeplitz + 2 * np.abs(means).sum(axis=1)[:, None, None] * np.eye(len(lags))
     spectrum = music_spectrum(decompose(np.ascontiguousarray(shifted), sources)[1], sources, True)
-    return Found(search.peaks(spectrum, sources), spectrum, (), UNCORRELATED)
+    return Found(search.peaks(spectrum, sources), spectrum, (), UNCORRELATED, label="Coarray MUSIC spectrum")
 
 
 def fewest_uncorrelated(search: Search, data: Eigensystem, counts: range) -> tuple[int, bool]:

@@ -16,6 +16,8 @@ from doakit.doa.search import Search
 from doakit.doa.subspace import Eigensystem, rank_of, too_few
 from doakit.notices import Notice
 
+_PROFILE = "Quality of the fit as one source moves"
+
 
 def ml(search: Search, data: Eigensystem, sources: int) -> Found:
     """Deterministic maximum likelihood: the least tr(P⊥ R), with P⊥ the projection off the steering vectors.
@@ -93,7 +95,7 @@ def _found(search: Search, fit: Fit, data: Eigensystem) -> Found:
     if fit.rival is not None:
         angles = ", ".join(f"{azimuth:.1f}°" for azimuth in np.sort(search.azimuth(fit.rival[:, 0])))
         warnings += (Notice("ambiguous", f"Sources at {angles} would explain the data nearly as well."),)
-    return Found(fit.directions[None], partial(_profile, search, fit), warnings, data=data)
+    return Found(fit.directions[None], partial(_profile, search, fit), warnings, data=data, label=_PROFILE)
 
 
 def _profile(search: Search, fit: Fit) -> np.ndarray:

@@ -27,7 +27,7 @@ def mv_svd(search: Search, data: Eigensystem, sources: int) -> Found:
     """
     products = hankel_products(data.vectors, search.size, True if len(data.vectors) > 1 else None)
     spectrum = music_spectrum(decompose(products, sources)[1], sources, False)
-    return Found(search.peaks(spectrum, sources), spectrum, (), IN_PHASE)
+    return Found(search.peaks(spectrum, sources), spectrum, (), IN_PHASE, label="MV-SVD spectrum")
 
 
 def mv_svd_paper(search: Search, data: Eigensystem, sources: int) -> Found:

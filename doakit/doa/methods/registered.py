@@ -43,7 +43,8 @@ class _Registered(Method):
         directions = np.full((1, sources or len(angles), search.coordinates), np.nan)
         directions[0, : len(angles)] = search.directions(angles[:, 0], angles[:, -1])
         if drawn is None:
-            return Found(directions, beam_scan(data.vectors, data.values[:, : data.vectors.shape[1]]))
+            beams = beam_scan(data.vectors, data.values[:, : data.vectors.shape[1]])
+            return Found(directions, beams, label="Beam scan (the method gave no spectrum)")
         return Found(
             directions, lambda: 10 ** (np.interp(search.drawn_azimuth, drawn.azimuth, drawn.level, period=360) / 10)
         )

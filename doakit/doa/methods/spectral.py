@@ -15,7 +15,7 @@ def bartlett(search: Search, data: Eigensystem, sources: int) -> Found:
     M. S. Bartlett, "Smoothing periodograms from time-series with continuous spectra", Nature 161, 1948.
     """
     spectrum = beam_scan(data.vectors, data.values, data.virtual)
-    return Found(search.peaks(spectrum, sources), spectrum)
+    return Found(search.peaks(spectrum, sources), spectrum, label="Beam scan (Bartlett)")
 
 
 def capon(search: Search, data: Eigensystem, sources: int) -> Found:
@@ -33,7 +33,7 @@ def capon(search: Search, data: Eigensystem, sources: int) -> Found:
         )
         warnings = (Notice("few-snapshots", text),)
     spectrum = Pseudospectrum(data.vectors * np.sqrt(values[:, -1:] / values)[..., None], "noise", data.virtual)
-    return Found(search.peaks(spectrum, sources), spectrum, warnings)
+    return Found(search.peaks(spectrum, sources), spectrum, warnings, label="Capon (MVDR) spectrum")
 
 
 def music_spectrum(vectors: np.ndarray, sources: int, virtual: bool) -> Pseudospectrum:
@@ -48,7 +48,7 @@ def music(search: Search, data: Eigensystem, sources: int) -> Found:
     R. O. Schmidt, "Multiple emitter location and signal parameter estimation", IEEE Trans. AP 34(3), 1986.
     """
     spectrum = music_spectrum(data.vectors, sources, data.virtual)
-    return Found(search.peaks(spectrum, sources), spectrum)
+    return Found(search.peaks(spectrum, sources), spectrum, label="MUSIC spectrum")
 
 
 def min_norm(search: Search, data: Eigensystem, sources: int) -> Found:
@@ -60,7 +60,7 @@ def min_norm(search: Search, data: Eigensystem, sources: int) -> Found:
     signals = data.vectors[:, :sources]
     shortest = np.eye(1, signals.shape[2]) - signals[:, None, :, 0].conj() @ signals
     spectrum = Pseudospectrum(shortest, "noise", data.virtual)
-    return Found(search.peaks(spectrum, sources), spectrum)
+    return Found(search.peaks(spectrum, sources), spectrum, label="Min-norm spectrum")
 
 
 BARTLETT = Method(bartlett, vectors=MAX_ELEMENTS, needs_rank=False)
