@@ -115,7 +115,8 @@ _spare = deque[np.ndarray | None](maxlen=1)  # the last call's memory: fresh pag
 
 def separator_for(options: Mapping[str, Any], bands: Sequence[Band] = ()) -> Separator:
     """For the estimator with these options. Only the default method is known to need no samples."""
-    return Separator(bands, bool(options.get("elevation")), keep_samples=options.get("method", "auto") != "auto")
+    as_they_are = options.get("method", "auto") != "auto" or options.get("noise") is not None
+    return Separator(bands, bool(options.get("elevation")), keep_samples=as_they_are)
 
 
 def estimated(emissions: list[Emission], estimator: Estimator, carrier: float | None) -> list[Signal]:

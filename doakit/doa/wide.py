@@ -1,7 +1,10 @@
 """One estimate from a band that is wide, or from signals away from its centre."""
 
+import cmath
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,7 +13,6 @@ from doakit.doa.result import Result
 from doakit.doa.together import together
 from doakit.doa.votes import voted
 from doakit.observation import Observation
-from doakit.response import direction
 from doakit.signals.spread import (
     NARROW,
     Spread,
@@ -172,33 +174,40 @@ def _at_own_frequencies(result: Result, glimpse: np.ndarray, share: float, array
     """
     moments, moves = _moments(array), []
     for azimuth, elevation in zip(result.azimuth.tolist(), result.elevation.tolist(), strict=True):
-        towards, across, up = _axes(azimuth, elevation)
-        slopes = np.array([across, up] if elevation else [across])
-        seen = slopes @ moments
-        move = np.linalg.solve(seen @ slopes.T + 1e-9 * np.eye(len(slopes)), seen @ towards)
-        moves.append([*move, 0.0][:2])
-    per_epsilon = np.degrees(np.reshape(moves, (-1, 2)).T)
-    if not np.any(np.abs(per_epsilon) * share / 2 > _HARMLESS * np.array([result.std, result.elevation_std])):
+        moves.append(_move(moments, math.radians(azimuth), math.radians(elevation)))
+    deviations = zip(moves, result.std.tolist(), strict=True)
+    if not any(up or math.degrees(abs(across)) * share / 2 > _HARMLESS * std for (across, up), std in deviations):
         return result
-    waves = array.steering(result.azimuth, result.elevation)
-    gram = waves.conj().T @ waves + 1e-9 * np.eye(len(moves))
-    signals = np.tensordot(np.linalg.solve(gram, waves.conj().T), glimpse, 1)
-    turning = np.sum(signals[..., 1:] * signals[..., :-1].conj(), axis=(1, 2))
-    # A signal that fills the band turns no way in particular, and is centred.
-    sure = np.abs(turning) * np.sqrt(signals[0].size) > 3 * np.sum(np.abs(signals) ** 2, axis=(1, 2))
-    epsilon = np.angle(turning) / (2 * np.pi) * share * sure
-    most = np.degrees(np.sqrt(2 * np.abs(epsilon)))  # at the end of a line
-    azimuth, elevation = np.array([result.azimuth, result.elevation]) - np.clip(epsilon * per_epsilon, -most, most)
-    return together([replace(result, azimuth=wrap(azimuth), elevation=elevation)], result)
+    signals = glimpse
+    if len(moves) > 1:
+        waves = array.steering(result.azimuth, result.elevation)
+        apart = np.linalg.solve(waves.conj().T @ waves + 1e-9 * np.eye(len(moves)), waves.conj().T)
+        signals = (apart @ glimpse.reshape(len(glimpse), -1)).reshape(len(moves), 1, *glimpse.shape[1:])
+    for n, one in enumerate(signals if len(moves) > 1 else [signals]):
+        turning = complex(np.vdot(one[..., :-1], one[..., 1:]))
+        # A signal that fills the band turns no way in particular, and is centred.
+        if abs(turning) * math.sqrt(glimpse[0].size) > 3 * np.vdot(one, one).real:
+            epsilon = cmath.phase(turning) / (2 * math.pi) * share
+            most = math.sqrt(2 * abs(epsilon))  # at the end of a line
+            across, up = (math.degrees(min(max(epsilon * move, -most), most)) for move in moves[n])
+            result.azimuth[n] = 180 - (180 - result.azimuth[n] + across) % 360
+            result.elevation[n] -= up
+    return result if len(moves) == 1 else together([result], result)
 
 
+@lru_cache(maxsize=16)
 def _moments(array: Array) -> np.ndarray:
-    centred = array.positions - array.positions.mean(axis=0)
-    return centred.T @ centred
+    return np.cov(array.positions.T)
 
 
-def _axes(azimuth: float, elevation: float) -> np.ndarray:
-    """u, and its derivatives by azimuth and by elevation."""
-    axes = direction([azimuth, azimuth + 90, azimuth], [elevation, 0, elevation + 90]).T
-    axes[1] *= np.cos(np.radians(elevation))
-    return axes
+def _move(moments: np.ndarray, azimuth: float, elevation: float) -> tuple[float, float]:
+    """(JᵀCJ)⁻¹ JᵀC u for angles in radians. An elevation of 0 was not estimated, and does not move."""
+    c, s = math.cos(azimuth), math.sin(azimuth)
+    if not elevation:
+        (xx, xy, _), (_, yy, _), _ = moments.tolist()
+        return ((yy - xx) * s * c + xy * (c * c - s * s)) / (xx * s * s - 2 * xy * s * c + yy * c * c + 1e-12), 0.0
+    level, height = math.cos(elevation), math.sin(elevation)
+    slopes = np.array([[-s * level, c * level, 0], [-c * height, -s * height, level]])
+    seen = slopes @ moments
+    across, up = np.linalg.solve(seen @ slopes.T + 1e-12 * np.eye(2), seen @ [c * level, s * level, height])
+    return across, up

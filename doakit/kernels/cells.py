@@ -58,7 +58,7 @@ def _glance(x: np.ndarray, r: np.ndarray, count: int) -> tuple[float, float, flo
     channels, length = x.shape
     mean, turn, step = np.zeros(channels, np.complex128), np.zeros(channels, np.complex128), (length - 1) // count
     for n in range(count):
-        at = n * step + int(n * n * 0.618034 % 1 * step)  # uneven, so that no tone looks constant
+        at = n * step + ((n * n * 40503 & 0xFFFF) * step >> 16)  # uneven, so that no tone looks constant
         before = np.conj(x[0, at])
         for i in range(channels):
             mean[i] += x[i, at]

@@ -84,6 +84,7 @@ class Cutter:
     Attributes:
         floor: The noise in each bin, (N,).
         channels: How many are used.
+        unevenness: Once the pieces are cut, each channel's noise over the floor, less their mean, if that is known.
     """
 
     def __init__(self, spectrogram: Spectrogram) -> None:
@@ -94,6 +95,7 @@ class Cutter:
         self._bins = detection.loaded(self._of_live(bins), detection.rounding(power))
         self._unseen = detection.rounding(power) + detection.leakage(power)
         self.floor, gains = detection.noise_floor(self._bins, spectrogram.whole.slices)
+        self.unevenness = np.zeros(bins.shape[1])
         self._whitening = np.outer(gains, gains) ** -0.5
 
     def pieces(self, ranges: list[tuple[int, int]]) -> list[Piece]:
@@ -103,6 +105,7 @@ class Cutter:
         for low, high in ranges:
             wanted[low:high] = True
         coherent = detection.coherent_bins(detection.loaded(self._bins, self._unseen), whole.slices)
+        self.unevenness = detection.unevenness(self._spectrogram.covariance[~coherent], whole.bins)
         for low, high in _runs(coherent & wanted):
             found += self._cut(whole._replace(low=low, high=high))
         known = [piece.box for piece in found] + [whole._replace(low=low, high=high) for low, high in _runs(~wanted)]

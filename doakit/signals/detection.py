@@ -91,6 +91,16 @@ def noise_floor(covariance: np.ndarray, slices: int) -> tuple[np.ndarray, np.nda
     return np.exp(level + 0.5 / snapshots), np.exp(gains)
 
 
+def unevenness(quiet: np.ndarray, bins: int) -> np.ndarray:
+    """Each channel's noise less the mean, over the geometric mean, from the covariances of bins of noise alone."""
+    power = np.einsum("kii->ki", quiet).real
+    if len(power) < bins / 4 or not np.all(power > 0):
+        return np.zeros(power.shape[1])
+    logs = np.log(power)
+    levels = np.exp(np.median(logs - logs.mean(axis=1, keepdims=True), axis=0))
+    return levels - levels.mean()
+
+
 def coherent_bins(covariance: np.ndarray, slices: int) -> np.ndarray:
     """Which bins are coherent over the whole time, alone or pooled with their neighbours, with a margin: (N,)."""
     bins, size, _ = covariance.shape

@@ -37,8 +37,9 @@ class Analysis:
     Attributes:
         lead: Samples by which the spectrogram begins before the frame.
         floor: The noise of one channel in each bin.
+        unevenness: Each channel's own noise over that, less the mean.
         channels: How many are not silent.
-        keep_samples: Whether a signal that lasts throughout is given its cells, which takes time.
+        keep_samples: Whether a lasting signal is given its cells, which takes time, and its noise as it is.
     """
 
     frame: Frame
@@ -47,6 +48,7 @@ class Analysis:
     spectrogram: Spectrogram
     lead: int
     floor: np.ndarray
+    unevenness: np.ndarray
     channels: int
     keep_samples: bool
 
@@ -97,6 +99,8 @@ class Analysis:
         else:
             samples, matrices = None, self.spectrogram.covariance[used.low : used.high]
             r = np.einsum("k,kij->ij", weights * slices / slices.sum(), matrices)
+            # The rest of the band has shown each channel's noise, which spares the estimator a long search for it.
+            r -= np.diag(self.unevenness * (weights * floor @ slices / slices.sum()))
         array, count = tuned(self.array, carrier, centroid), round(slices.sum())
         observation = Observation(r, count, independent, array, self.frame.warnings, samples, bandwidth=bandwidth)
 

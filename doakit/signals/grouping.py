@@ -147,19 +147,32 @@ def grouped(pieces: list[Piece], channels: int, bins: int, drift: float) -> list
     beside = np.minimum.outer(boxes[:, 1], boxes[:, 1]) - np.maximum.outer(boxes[:, 0], boxes[:, 0]) >= -_TOUCH
     above = np.minimum.outer(boxes[:, 3], boxes[:, 3]) > np.maximum.outer(boxes[:, 2], boxes[:, 2])
     pairs = np.argwhere(np.tril(alike & (beside | above), -1)).tolist()
-    while pairs:
-        count, undecided = len(groups), []
+
+    def joins(a: Group, b: Group, bridging: bool) -> bool:
+        if not same_direction(a.summary, b.summary, channels, ALIKE + _drifted(a, b, drift)):
+            return False
+        if not bridging:
+            return _belongs(a, b, channels, drift)
+        return _goes_on(a, b, (boxes, pieces, home), channels)
+
+    # Bridging is the dearer test, so it waits until nothing else joins. A pair is tried again only once it has grown.
+    tried: set[tuple[object, ...]] = set()
+    bridging = False
+    while True:
+        count = len(groups)
         for weaker, stronger in pairs:
-            b, a = sorted((home[weaker], home[stronger]), key=lambda group: group.total)
-            if a is b or not same_direction(a.summary, b.summary, channels, ALIKE + _drifted(a, b, drift)):
+            a, b = home[stronger], home[weaker]
+            if a is b or (state := (a, b, len(a.pieces), len(b.pieces), bridging)) in tried:
                 continue
-            if _belongs(a, b, channels, drift) or _goes_on(a, b, groups, channels):
+            tried.add(state)
+            a, b = (a, b) if a.total >= b.total else (b, a)
+            if joins(a, b, bridging):
                 a.absorb(b)
                 groups.remove(b)
-                home = [a if group is b else group for group in home]
-            else:
-                undecided.append([weaker, stronger])
-        pairs = undecided if len(groups) < count else []
+                home[:] = [a if group is b else group for group in home]
+        if bridging and len(groups) == count:
+            break
+        bridging = len(groups) == count
     for group in sorted(groups, key=lambda group: group.total):
         if _is_mixture(group, groups, channels):
             groups.remove(group)
@@ -186,8 +199,11 @@ def _belongs(a: Group, b: Group, channels: int, drift: float) -> bool:
     return (thin or a.spills) and b.density < _SIDELOBE * a.density and a.reaches(b)
 
 
-def _goes_on(a: Group, b: Group, groups: list[Group], channels: int) -> bool:
-    """Whether other signals fill the gap between two of one direction, and that direction shows in each of them."""
+def _goes_on(a: Group, b: Group, everything: tuple[np.ndarray, list[Piece], list[Group]], channels: int) -> bool:
+    """Whether other signals fill the gap between two of one direction, and that direction shows in each of them.
+
+    `everything` is each piece's box, the pieces, and each one's group.
+    """
     common, both = a.footprint.shared(b.footprint), a.core.joined(b.core)
     if a.core.shared(b.core).slices >= both.slices / 2 and common.bins < 0:
         gap, along = common._replace(low=common.high, high=common.low), 2
@@ -195,12 +211,12 @@ def _goes_on(a: Group, b: Group, groups: list[Group], channels: int) -> bool:
         gap, along = common._replace(begin=common.end, end=common.begin), 0
     else:
         return False
+    boxes, pieces, homes = everything
+    inside = (boxes[:, 0] < gap.end) & (boxes[:, 1] > gap.begin) & (boxes[:, 2] < gap.high) & (boxes[:, 3] > gap.low)
     fillers = [
-        ((part[along], part[along + 1]), piece)
-        for group in groups
-        if group is not a and group is not b
-        for piece in group.pieces
-        if (part := piece.box.shared(gap)).slices > 0 and part.bins > 0
+        ((pieces[n].box[along], pieces[n].box[along + 1]), pieces[n])
+        for n in np.flatnonzero(inside).tolist()
+        if homes[n] is not a and homes[n] is not b
     ]
     reached, end = gap[along], gap[along + 1]
     for (first, last), _ in sorted(fillers, key=lambda filler: filler[0]):

@@ -16,7 +16,7 @@ from doakit.signals.picture import Picture
 from doakit.signals.separating import SHORTEST, Separator, bins_for
 from doakit.signals.spread import SpreadObservation
 
-_PART = 5 * 2**20  # samples of all channels: a KrakenSDR's frame
+_PART = 5 * 2**19  # samples of all channels. A lone block of twice as many, such as a KrakenSDR's frame, is not cut.
 
 
 class Survey:
@@ -62,8 +62,9 @@ class Survey:
 
     def _take(self, everything: bool) -> None:
         """Half a part is held back, so that the last one is never short."""
-        while (held := sum(block.length for block in self._held)) > (0 if everything else 1.5 * self._part):
-            count, taken = self._part if held > 1.5 * self._part else held, []
+        most = self._part * (2 if self.length == sum(block.length for block in self._held[:1]) else 1.5)
+        while (held := sum(block.length for block in self._held)) > (0 if everything else most):
+            count, taken = self._part if held > most else held, []
             while count:
                 block = self._held.pop(0)
                 if block.length > count:

@@ -25,6 +25,7 @@ _PER_BIN = 0.002  # the same over one bin
 _LEAST_BINS, _MOST_BINS = 32, 256
 _GLANCED = 32, 256  # the least and most samples at which a first look is taken
 _BATCH = 2**20  # samples of all channels whose cells are held at a time
+_TURNING = 7.0  # for each channel, which one strong white signal exceeds once in a thousand frames
 _GLIMPSES, _GLIMPSE = 64, 16  # runs of samples that are kept of a narrow band, and their length
 _EDGE = 0.02  # share of the bins at each end in which the two ends of the band are mixed
 
@@ -73,7 +74,7 @@ class FramePool:
         strong = first and smear**2 * snr * so_far.independent**0.5 > 1
         if smear > _WIDE or self._bins or (strong and shows_its_width(so_far.covariance, smear, so_far.independent)):
             self._spread_out(frame)
-        elif turning > limit and frame.frequency and self._glimpse is None:
+        elif turning > _TURNING * len(samples) and frame.frequency and self._glimpse is None and self._is_misled:
             self._glimpse = _glimpse(frame.samples), rate / frame.frequency
         return None
 
@@ -84,6 +85,11 @@ class FramePool:
         if self._spread is None and self._glimpse is None:
             return observation
         return like(observation, SpreadObservation, spread=self._spread, glimpse=self._glimpse)
+
+    @property
+    def _is_misled(self) -> bool:
+        """Whether a wrong wavelength moves the bearings. On a level circle or square it does not."""
+        return self._elevation or not _is_round(self._array)
 
     def _smear(self, frame: Frame) -> float:
         """By how much the elements' phases vary over the sampled band, in radians r.m.s."""
@@ -97,8 +103,11 @@ class FramePool:
             if not low < 0 < high:
                 return None
             turn = np.exp(-2j * np.pi * band.offset / (frame.sample_rate or 1) * np.arange(frame.length))
-        mean = spike.spike(samples * turn.conj() if band and band.offset else samples, self._array, self._elevation)
-        if mean is None:
+        mean, is_wave = spike.constant(
+            samples * turn.conj() if band and band.offset else samples, self._array, self._elevation
+        )
+        if mean is None or is_wave:
+            self._warnings = (spike.UNTOLD,) if is_wave and len(samples) <= spike.FEW else self._warnings
             return None
         clean = samples - np.outer(mean, turn if band and band.offset else 1).astype(samples.dtype)
         if band is None and not self._spiky and not _holds_signal(clean):
@@ -131,6 +140,12 @@ class FramePool:
 def _chance(channels: int) -> float:
     """What a gamma variable of this shape exceeds about once in a thousand times."""
     return channels + 3 * channels**0.5 + 3
+
+
+@lru_cache(maxsize=16)
+def _is_round(array: Array) -> bool:
+    least, most = np.linalg.eigvalsh(np.cov(array.positions[:, :2].T))
+    return bool(most - least < 1e-3 * most)
 
 
 def _holds_signal(samples: np.ndarray) -> bool:

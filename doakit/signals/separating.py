@@ -45,13 +45,17 @@ class Separator:
         size = bins_for(frame.length)
         spectrogram, lead = self._sliced(frame, samples, size)
         warnings = self._screened(samples, spectrogram, array)
-        if (constant := spike.spike(spectrogram.at_centre, array, self._elevation)) is not None:
+        constant, is_wave = spike.constant(spectrogram.at_centre, array, self._elevation)
+        if constant is not None and not is_wave:
             spectrogram.take_from_centre(constant)
         cutter, width = Cutter(spectrogram), frame.sample_rate / size
         drift = phase_per_hertz(array, frame.frequency) * width
         groups = grouped(cutter.pieces(self._ranges(frame, size)), cutter.channels, size, drift)
         kept = [group for group in groups if not self._is_spike(group, spectrogram, array)]
-        warned, noise = replace(frame, warnings=(*frame.warnings, *warnings)), (cutter.floor, cutter.channels)
+        warned, noise = (
+            replace(frame, warnings=(*frame.warnings, *warnings)),
+            (cutter.floor, cutter.unevenness, cutter.channels),
+        )
         analysis = Analysis(warned, frame.sample_rate, array, spectrogram, lead, *noise, self._keep_samples)
         found = {group: analysis.emission(group) for group in kept}
         for group, emission in found.items():
@@ -60,7 +64,9 @@ class Separator:
                 for other in kept
                 if other is not group and other.reaches(group) and other.core.shared(group.core).slices > 0
             ]
-        named = (spike.LEFT_OUT,) * (constant is not None or len(kept) < len(groups)) * (not is_real(frame))
+        left_out = (constant is not None and not is_wave) or len(kept) < len(groups)
+        named = (spike.LEFT_OUT,) * left_out + (spike.UNTOLD,) * (is_wave and len(array) <= spike.FEW and not left_out)
+        named *= not is_real(frame)
         return sorted(found.values(), key=lambda one: (one.offset, one.begin)), (*warnings, *named)
 
     def _sliced(self, frame: Frame, samples: np.ndarray, size: int) -> tuple[Spectrogram, int]:

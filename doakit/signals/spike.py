@@ -13,6 +13,12 @@ SUSPECTED = Notice(
     "The only signal is constant and fits no single direction. If it is the receiver's DC spike, the bearings mean "
     "nothing.",
 )
+UNTOLD = Notice(
+    "dc-spike",
+    "A constant at the centre frequency is taken for a carrier, though so few elements cannot tell it from a DC spike. "
+    "Tune a little to one side.",
+)
+FEW = 3  # elements, with which a spike often fits some direction
 
 _BLOCKS = 32  # whose means show how far the mean of them all can be trusted
 _STRONG = 10.0  # eigenvalue over the noise's, from which a direction belongs to a signal near 0 Hz
@@ -21,25 +27,25 @@ _ARRAY_ERROR = 0.03  # share of a wave's power that errors of 10° r.m.s. put in
 _MOST_DIRECTIONS = 20_000
 
 
-def spike(samples: np.ndarray, array: Array, elevation: bool) -> np.ndarray | None:
-    """The mean of (M, N) samples, if it is beyond chance and belongs neither to a signal near 0 Hz nor to a wave."""
+def constant(samples: np.ndarray, array: Array, elevation: bool) -> tuple[np.ndarray | None, bool]:
+    """The mean of (M, N) samples, if it is beyond chance and no part of a signal near 0 Hz. Is it a wave?"""
     channels, length = samples.shape
     blocks = min(_BLOCKS, length)
     if blocks < 4:
-        return None
+        return None, False
     edges = np.arange(blocks + 1) * length // blocks
     means = np.add.reduceat(samples, edges[:-1], axis=1).astype(complex) / np.diff(edges)
     mean = means @ np.diff(edges) / length
     power, scatter = np.vdot(mean, mean).real, means - mean[:, None]
     if not 0 < power < np.inf:
-        return None
+        return None, False
     values, vectors = np.linalg.eigh(scatter @ scatter.conj().T / (blocks * (blocks - 1)))
     values = np.maximum(values, 1e-12 * power)
     quiet = values <= _STRONG * values[-min(channels, blocks - 1) :][(min(channels, blocks - 1) - 1) // 3]
     unexplained = np.sum(np.abs(mean.conj() @ vectors[:, quiet]) ** 2)
     if unexplained < max(_CHANCE * values[quiet].max() + 2 * values[quiet].sum(), _ARRAY_ERROR * power):
-        return None
-    return None if is_wave(mean, array, elevation, values, vectors) else mean
+        return None, False
+    return mean, is_wave(mean, array, elevation, values, vectors)
 
 
 def is_wave(

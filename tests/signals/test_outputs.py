@@ -89,7 +89,7 @@ def test_an_emulated_radio_hears_only_the_hops_in_its_band():
     ):
         reading = next(hw.find_bearings(samples))
     found = {(round(one.frequency - CARRIER, -4), *one.result.azimuth.round(-1)) for one in reading.signals}
-    assert (found, reading.samples) == ({(0, 30), (3e5, 30), (6e5, -20)}, 2**18)
+    assert (found, reading.samples) == ({(0, 30), (3e5, 30), (6e5, -20)}, 2**19)
 
 
 @pytest.mark.parametrize("options", [[], ["--band", "500:3000"], ["--signals"]])

@@ -99,6 +99,12 @@ def test_a_signal_on_the_centre_is_no_spike(seed, waveform):
     assert (len(result.azimuth), kinds(result)) == (2, [])
 
 
+def test_two_elements_cannot_tell_a_spike_from_a_carrier_and_say_so():
+    frame = heard(array="ula:2", dc=0, samples=4096)
+    assert "dc-spike" in kinds(doakit.estimate(frame))
+    assert "dc-spike" in kinds(doakit.find_signals(frame)[0].result)
+
+
 def test_a_constant_that_is_all_there_is_stays_with_a_warning():
     paths = [source(azimuth, 0, 0, waveform="tone") for azimuth in (-20, 30)]
     result = doakit.estimate(heard(*paths, correlation=1, array="ula:8", samples=1000))
