@@ -188,7 +188,7 @@ def _placed(used: list[Column], units: list[str]) -> np.ndarray:
 
 def _east_north_up(used: list[Column], path: Path, given: str | None) -> np.ndarray:
     """Metres from the first element, on the WGS 84 ellipsoid. Heights are in metres unless they name a unit."""
-    from pymap3d import geodetic2enu
+    from pyproj import Transformer
 
     latitude, longitude = (column.values.real for column in used[:2])
     for column in used[:2]:
@@ -197,4 +197,6 @@ def _east_north_up(used: list[Column], path: Path, given: str | None) -> np.ndar
     if np.abs(latitude).max() > 90 or np.abs(longitude).max() > 360 or _UNITS[unit][1] != "m":
         raise InputError(f"{path}: give latitude and longitude in decimal degrees, and heights in metres or feet.")
     height = _scaled(used[2], unit) if len(used) > 2 else np.zeros(len(latitude))
-    return np.column_stack(geodetic2enu(latitude, longitude, height, latitude[0], longitude[0], height[0]))
+    origin = f"+lat_0={latitude[0]:.12f} +lon_0={longitude[0]:.12f} +h_0={height[0]:.6f}"
+    steps = f"+proj=pipeline +step +proj=cart +ellps=WGS84 +step +proj=topocentric +ellps=WGS84 {origin}"
+    return np.column_stack(Transformer.from_pipeline(steps).transform(longitude, latitude, height))
