@@ -13,7 +13,7 @@ from doakit.doa.causes import likely_cause
 from doakit.doa.counting import count_waves
 from doakit.doa.fitting import first_directions, is_settled, takes_first_fits
 from doakit.doa.methods.base import Found
-from doakit.doa.methods.likelihood import AUTO
+from doakit.doa.methods.likelihood import auto
 from doakit.doa.pipeline import Pipeline
 from doakit.doa.result import BatchResult
 from doakit.doa.subspace import Eigensystem
@@ -107,7 +107,7 @@ def _groups(
         return
     counts_waves = method.stacks and method.count is count_waves and not pipeline.is_preprocessed
     if (
-        not (method is AUTO or counts_waves)
+        not (method.locate is auto or counts_waves)
         or (sources or 0) >= space.size
         or (not sources and pipeline.counting != "auto")
     ):
@@ -121,7 +121,7 @@ def _groups(
         group = np.flatnonzero(counts == count)
         alike = data._replace(covariance=data.covariance[group], values=data.values[group], vectors=data.vectors[group])
         fitted = Found(np.ascontiguousarray(directions[group, :count]), lambda: np.empty(0))
-        yield group, alike, fitted if method is AUTO or not count else pipeline.located(alike, count)
+        yield group, alike, fitted if method.locate is auto or not count else pipeline.located(alike, count)
 
 
 def _assessed(pipeline: Pipeline, data: Eigensystem, found: Found, singly: np.ndarray) -> tuple[Chunk, np.ndarray]:

@@ -170,11 +170,11 @@ def _likelier(search: Search, data: Eigensystem, signal: SignalSubspace, before:
     tries = (search.resolution_cells * (gain / added) ** (search.coordinates / 2)) ** added / math.factorial(added)
     chance = tries * sum(math.exp(n * math.log(gain) - math.lgamma(n + 1) - gain) for n in range(shape))
     seen = not signal.few and known > 0
-    ordinary = seen and added == 1 and misfit.min() > _UNTRUSTED and remains * search.size < PLAUSIBLE_ERROR * left
+    ordinary = seen and misfit.min() > _UNTRUSTED and remains * search.size < PLAUSIBLE_ERROR * left
     if chance < (_SECOND_CHANCE if ordinary or (seen and sources <= rank) else _CHANCE):
         return after
     # Few elements cannot tell the two apart, but an ordinary array with an echo is far commoner than so bad an array.
-    return after._replace(warnings=(_PATHS,)) if ordinary and left >= 1 else before
+    return after._replace(warnings=(_PATHS,)) if ordinary and added == 1 and left >= 1 else before
 
 
 def _splits(search: Search, fit: Fit) -> bool:

@@ -13,7 +13,7 @@ from doakit.doa.assessment import PLANE_WAVES
 from doakit.doa.causes import likely_cause
 from doakit.doa.counting import information_count
 from doakit.doa.methods.base import Found, Method
-from doakit.doa.methods.spectral import MUSIC
+from doakit.doa.methods.spectral import music
 from doakit.doa.noise import whitener
 from doakit.doa.options import NAMES, Options
 from doakit.doa.result import Result, Spectrum
@@ -75,7 +75,7 @@ class Pipeline:
         self.sources = None if counted else self._checked_count(options.sources, size)
         plain = self.space.lags is not None and not (self._steps or counted) and self.space.array is self.array
         self._setting = None
-        if method is MUSIC and plain and len(array) <= _MOST_FUSED:
+        if method.locate is music and plain and len(array) <= _MOST_FUSED:
             space = self.space
             self._setting = np.array([*space.limits, space.error, space.low, space.high, space.cells, space.pitch])
         self._vectors = max(method.vectors or self.sources or 1, _MOST_COUNTED * counted)
