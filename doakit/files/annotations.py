@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from doakit import __version__
 from doakit.errors import InputError
 from doakit.files.atomic import write_text
 from doakit.files.recording import Recording
@@ -50,7 +49,7 @@ def write_annotations(path: Path, records: Iterable[Mapping[str, Any]], recordin
             _describe(document, record)
     top = document["global"]
     if original is None or not (path.exists() and path.samefile(original)):
-        top |= {"core:metadata_only": True, "core:recorder": f"{_GENERATOR} {__version__}"}
+        top |= {"core:metadata_only": True, "core:recorder": _GENERATOR}
         top.pop("core:dataset", None)
     if not any(extension.get("name") == "doakit" for extension in top.setdefault("core:extensions", [])):
         top["core:extensions"].append(_EXTENSION)
