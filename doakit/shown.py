@@ -1,4 +1,4 @@
-"""How the values of every floor print and plot themselves, while the layout and the drawing stay in `view/`."""
+"""How the values of every layer print and plot themselves, while the layout and the drawing stay in `view/`."""
 
 from importlib import import_module
 from types import ModuleType

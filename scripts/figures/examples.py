@@ -47,6 +47,8 @@ def run_shell(code):
 
 def on_page(line):
     """Long sentences are wrapped, and the rows of tables are not."""
+    if line.startswith("Compiling"):  # said on a first run only
+        return ""
     return (line.rstrip() if "  " in line else textwrap.fill(line, 116)) + "\n"
 
 
