@@ -31,7 +31,7 @@ _SETTLED_SHAPE = ratio(0.0003)  # a dB of ripple is worth several dB of sidelobe
 _INWARD = ratio(-0.005)  # limits are drawn in by this much, so that the result meets them between points too
 _INWARD_SKY = ratio(-0.03)
 _LARGEST_NORM = 100.0  # of the weights, over that of equal ones; nobody can build a more superdirective array
-_MODEST_NORM = 1.6  # is tried first for a panel, whose many optima include some that waste most of its gain
+_MODEST_NORM = 2.0  # is tried first for a panel, whose many optima include some that waste most of its gain
 _DEEPEST_SHAPE = ratio(-100.0)  # wide flanks allow any level, which takes long to reach and cannot be built
 _BESIDE = 1e-4  # radians, for the slope of the pattern at the beam
 # Off a line the sides differ, and a peak exactly on the scan angle can cost 0.5 dB of sidelobes. So the pattern may
@@ -92,14 +92,18 @@ class Programme:
         """The optimum, or None if none is found. Without `settle`, that of the first round."""
         points, optimum = self._first_points(density), None
         norm = _MODEST_NORM if self._in_sky else _LARGEST_NORM
-        for _ in range(_ROUNDS):
+        for done in range(_ROUNDS):
             outcome = self._run(points, norm)
-            while norm < _LARGEST_NORM and self._is_cramped(outcome, norm):
+            # The first rounds have so few points that large weights slip between them, which is no reason to allow any.
+            while norm < _LARGEST_NORM and self._is_cramped(outcome, norm) and (done > 1 or outcome.variables is None):
                 outcome = self._run(points, norm := min(4 * norm, _LARGEST_NORM))
             if outcome.variables is None:
                 return None
             optimum = Optimum(outcome.variables, outcome.duals, points)
-            if not settle or not any(map(len, breaches := self._breaches(optimum))):
+            if not settle:
+                break
+            breaches = self._breaches(optimum)
+            if not any(map(len, breaches)) and not (norm < _LARGEST_NORM and self._is_cramped(outcome, norm)):
                 break
             points = [np.vstack(pair) for pair in zip(points, breaches, strict=True)]
         return optimum

@@ -15,7 +15,7 @@ from doakit.synth.mask import Mask, mask_of, points_of
 from doakit.synth.problem import Problem
 from doakit.synth.search import Progress, Solution
 
-_DENSITY = 96  # points to a lobe
+_ENTRIES, _DENSITIES = 40_000, (24, 200)  # elements times points, which sets the time; and the points to a lobe
 _MOST_ELEMENTS = 64  # beyond this, the roots of the pattern are lost to rounding
 _DEEPEST = ratio(-70.0) ** 2  # lower powers drown in the solver's tolerance
 _OFF_CIRCLE = 0.02  # a root this far from the unit circle is a choice
@@ -47,6 +47,7 @@ def _autocorrelation(layout: Layout, mask: Mask) -> tuple[np.ndarray, float] | N
 
     assert mask.plateau is not None
     array, lags, turn = layout.array, np.arange(1, len(layout.array)), 2 * np.pi * (layout.array.spacing or 0.0)
+    density = float(np.clip(_ENTRIES / len(array) ** 2, *_DENSITIES))
 
     def terms(psi: np.ndarray) -> np.ndarray:
         phases = np.outer(psi, lags)
@@ -56,7 +57,7 @@ def _autocorrelation(layout: Layout, mask: Mask) -> tuple[np.ndarray, float] | N
         return terms(turn * points @ layout.axis) * np.abs(shared_gain(array, points) / layout.gain)[:, None] ** 2
 
     def sampled(regions: list) -> np.ndarray:
-        return points_of(regions, array.aperture, _DENSITY)
+        return points_of(regions, array.aperture, density)
 
     top = sampled([mask.plateau.region])
     shaped = power(top) / mask.plateau.law(top)[:, None] ** 2
@@ -65,7 +66,7 @@ def _autocorrelation(layout: Layout, mask: Mask) -> tuple[np.ndarray, float] | N
         (-shaped, 0, -(mask.plateau.floor**2)),
         (power(sampled([mask.main])), 0, 1.0),
         (power(sampled(mask.sides)), -1, 0.0),
-        (-terms(np.linspace(-np.pi, np.pi, _DENSITY * len(array))), 0, 0.0),
+        (-terms(np.linspace(-np.pi, np.pi, int(density * len(array)))), 0, 0.0),
         *((power(sampled([region])), 0, max(depth**2, _DEEPEST)) for region, depth in mask.notches),
     ]
     rows = np.vstack([np.column_stack([block, np.full(len(block), factor)]) for block, factor, _ in blocks])

@@ -1,5 +1,6 @@
 """The tables within a problem file. Angles are in degrees, lengths in wavelengths."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -80,7 +81,9 @@ class Shape(Settings):
     def _read_table(cls, given: Any, info: ValidationInfo) -> Any:
         if not isinstance(given, str | Path):
             return given.tolist() if isinstance(given, np.ndarray) else given
-        values = read_table(*file_and_options(folder_of(info) / Path(given).expanduser()))[0].values
+        table = read_table(*file_and_options(folder_of(info) / Path(given).expanduser()))[0]
+        level_first = table.header and re.search(r"db|level|gain", table.header[0], re.IGNORECASE)
+        values = table.values[:, ::-1] if level_first else table.values
         if values.shape[1] != 2 or np.iscomplexobj(values):
             raise ValueError(
                 f"{given} must have two columns of real numbers: the angle in degrees, and the level in dB."

@@ -65,7 +65,7 @@ def test_phases_alone_shape_a_beam(root):
 
 
 def test_a_table_beside_the_problem_gives_the_law(tmp_path):
-    (tmp_path / "law.csv").write_text("angle,level\n-20,3\n0,-3\n20,3\n")
+    (tmp_path / "law.csv").write_text("level (dB),angle\n3,-20\n-3,0\n3,20\n")
     (tmp_path / "p.toml").write_text(
         'array = "ula:16"\nshape = { table = "law.csv", ripple = 1 }\nmain_lobe = [-32, 32]'
     )
