@@ -94,5 +94,6 @@ class Gauge:
         if self.ceiling is not None:
             cost = cost + _FIRM * np.maximum(level - self.ceiling + _MARGIN, 0)
         ripple = decibels(relative.max(axis=1)) - decibels(relative[:, : self.top].min(axis=1))
-        shallow = decibels((nulls / self.depths).max(axis=1, initial=0.0) / peak)
-        return cost + _FIRM * np.maximum(ripple - self.ripple, 0) + np.maximum(shallow, 0)
+        for depth in np.unique(self.depths):  # apart, so that a null out of reach does not hide the others
+            cost = cost + np.maximum(decibels(nulls[:, self.depths == depth].max(axis=1) / depth / peak), 0)
+        return cost + _FIRM * np.maximum(ripple - self.ripple, 0)

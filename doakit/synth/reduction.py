@@ -126,6 +126,7 @@ class Reduction:
                 "on_grid is not kept: this method moves the elements. 'subset' and 'doa' keep them in place."
             ] * moved
         unused = ["weights"] * bool(np.any(weights != weights[0])) + ["sidelobes"] * bool(self.wanted.sidelobes)
+        unused += ["scan"] * ("scan" in self.problem.model_fields_set and not self.problem.in_two_dimensions)
         return [
             f"The key {key} is not used: 'doa' keeps the accuracy of bearings, not the pattern. 'free' keeps that."
             for key in unused
