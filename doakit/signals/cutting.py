@@ -33,6 +33,7 @@ _WHOLE = 0.8  # share of a box's time from which a piece has the box's spectrum
 _DWELL = 4  # slices; twice as many on each side of a hop must be steady
 _HOP_LIKENESS = 0.3  # of the spectra before and after a hop. Those of FM and FSK overlap more.
 _TRACY_WIDOM = 2.5  # which that law exceeds about once in 10⁵ times
+_FAINT_END = 0.03  # of a burst's level, below which ends that are also under the noise are none of it
 _EDGE_LEVEL = 0.3  # of a burst's level, below which a slice only grazes it
 
 Run = tuple[int, int]  # the first item and the one after the last
@@ -151,6 +152,7 @@ class Cutter:
         power = by_time[:, EXCESS] / by_time[:, NOISE]
         for first, last in self._rejoined(by_time, list(self._split(by_time, closed, hops))):
             if (heard := first + np.flatnonzero(on[first:last])).size:
+                heard = _without_faint_ends(power, heard)
                 edges = (heard[0], heard[-1] + 1, *_without_grazing(power, heard))
                 begin, end, *times = (min(band.begin + int(edge) * step, band.end) for edge in edges)
                 yield band._replace(begin=begin, end=end), (times[0], times[1]), by_time[heard].sum(axis=0)
@@ -266,6 +268,13 @@ def _runs(marks: np.ndarray) -> list[tuple[int, int]]:
     padded[1:-1] = marks
     edges = np.flatnonzero(padded[1:] != padded[:-1]).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def _without_faint_ends(power: np.ndarray, heard: np.ndarray) -> np.ndarray:
+    """Noise beside a strong burst may have passed for a faint part of it."""
+    own = np.maximum(power[heard], 1e-9)
+    loud = np.flatnonzero(own > min(_FAINT_END * (own @ own) / own.sum(), 1.0))
+    return heard[loud[0] : loud[-1] + 1]
 
 
 def _without_grazing(power: np.ndarray, heard: np.ndarray) -> Run:

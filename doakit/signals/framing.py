@@ -15,7 +15,7 @@ GAP = Notice("gap", "Samples are missing from the stream. They are counted as lo
 
 def frame_for_signals(sample_rate: float | None) -> int:
     """A frame that is long enough to part narrow channels, and lasts no more than half a second."""
-    return 1 << min(max(int((sample_rate or 1e6) / 2).bit_length() - 1, 10), 19)
+    return 1 << min(max(int((sample_rate or 2e6) / 2).bit_length() - 1, 10), 19)
 
 
 class Framer:

@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -17,11 +18,11 @@ import doakit
 from doakit.files import write_recording
 from doakit.hw import Emulator
 from doakit.signals.band import Band, Channel
-from doakit.sim import load_scenario
+from doakit.sim import Scenario
 
 ROOT = Path(__file__).parents[2]
 sys.path.append(str(ROOT))
-from tests.signals.scenes import WIDTH, channels, heard, scored  # noqa: E402
+from tests.signals.scenes import WIDTH, band, channels, heard, scored, source  # noqa: E402
 
 MOST_FFTS, MOST_MEGABYTES = 4.0, 500
 
@@ -68,26 +69,25 @@ def speed() -> bool:
     return best["find_signals"] <= MOST_FFTS * best["scipy.fft"]
 
 
-def run(*arguments: object) -> tuple[list[dict], list[float], float]:
-    """The command's JSON lines in brief, its resident megabytes at each, and its processor time."""
-    command = [sys.executable, "-m", "doakit", *map(str, arguments), "--signals", "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        lines, memory = [], []
+def run(*arguments: object) -> tuple[list[dict], float]:
+    """The command's JSON lines in brief, each with its resident and its peak megabytes, and its processor time."""
+    command, lines = [sys.executable, "-m", "doakit", *map(str, arguments), "--signals", "--json"], []
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         for line in map(json.loads, process.stdout or ()):
-            lines.append({"signals": len(line["signals"]), "lost": line["lost_total"]})
-            memory.append(
-                int(Path(f"/proc/{process.pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
-            )
+            sizes = re.findall(r"(VmRSS|VmHWM):\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+            memory = {name: int(size) * 1024 / 1e6 for name, size in sizes}
+            lines.append({"signals": len(line["signals"]), "lost": line["lost_total"], **memory})
         usage = os.wait4(process.pid, 0)[2]
-    return lines, [*memory, usage.ru_maxrss * 1024 / 1e6], usage.ru_utime + usage.ru_stime
+    return lines, usage.ru_utime + usage.ru_stime
 
 
 def stream(seconds: int = 120) -> bool:
-    scenario = load_scenario(ROOT / "sim" / "crowded-band.toml")
+    sources = [source(17 * n - 170, 1e5 * n - 9.5e5, -15) for n in range(20)]
+    scenario = Scenario(**band(*sources, dc=0))
     with Emulator(scenario, "tcp://127.0.0.1:0", wire="doakit", frame=2**16, loop=2**20) as radio:
-        lines, memory, processor = run("stream", radio.address, "--array", "uca:5:0.35:cw", "--seconds", seconds)
+        lines, processor = run("stream", radio.address, "--array", "uca:5:0.35", "--timeout", 60, "--seconds", seconds)
     usual = np.median([line["signals"] for line in lines])
-    early, late = memory[len(lines) // 4], memory[len(lines) - 10]
+    early, late = lines[len(lines) // 4]["VmRSS"], lines[-3]["VmRSS"]
     print(
         f"{seconds} s at 2.4 MS/s: {len(lines)} frames of {usual:.0f} signals, "
         f"{lines[-1]['lost']} lost, {processor / seconds:.0%} of a core, {early:.0f} MB early and {late:.0f} MB late"
@@ -100,9 +100,9 @@ def file(gigabytes: int = 4) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         count = round(gigabytes * 1e9 / frame.samples.nbytes)
         path = write_recording(Path(folder) / "x.sigmf-meta", (replace(frame, start=n * 2**18) for n in range(count)))
-        (line,), memory, processor = run("estimate", path)
-    print(f"{gigabytes} GB with 20 signals: {line['signals']} found in {processor:.0f} s and {memory[-1]:.0f} MB")
-    return memory[-1] < MOST_MEGABYTES and line["signals"] >= 20
+        (line,), processor = run("estimate", path)
+    print(f"{gigabytes} GB with 20 signals: {line['signals']} found in {processor:.0f} s and {line['VmHWM']:.0f} MB")
+    return line["VmHWM"] < MOST_MEGABYTES and line["signals"] >= 20
 
 
 if __name__ == "__main__":
