@@ -108,16 +108,18 @@ def _updates(
 
 
 def _show(fixes: list["Fix"], json: bool, warnings: sources.Warnings) -> None:
-    cells = [fix.cells() | {"transmitter": fix.label or str(number)} for number, fix in enumerate(fixes, 1)]
+    from doakit.view.shown.fix import fixes_table
+
+    table = fixes_table(fixes)
     if json:
         for fix in fixes:
             print_json(fix.to_dict())
     else:
-        print_table(list(cells[0]), [list(row.values()) for row in cells])
+        print_table(*table)
     concerned: dict[str, list[str]] = {}
-    for fix, row in zip(fixes, cells, strict=True):
+    for fix, row in zip(fixes, table.rows, strict=True):
         for warning in fix.warnings:
-            concerned.setdefault(warning, []).append(row["transmitter"])
+            concerned.setdefault(warning, []).append(row[0])
     for warning, names in concerned.items():
         named = "; ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
         warnings(f"{named}: {warning}" if len(fixes) > 1 else warning)

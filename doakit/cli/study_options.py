@@ -15,7 +15,7 @@ from typer import Option
 from doakit.cli.output import print_table
 
 if TYPE_CHECKING:
-    from doakit.view.report import Table
+    from doakit.view.table import Table
 
 _PIPED_WIDTH = 120
 

@@ -163,7 +163,7 @@ def test_bad_input_is_named(arguments, words):
 def test_a_fix_shows_and_plots_itself():
     stations, target = masts(3), placed(2000, 1500)
     fix = replace(doakit.locate(*stations, towards(stations, target)[0], 2), name="<b>$fox_$")
-    assert f"position     {target[0][0]:.6f}, {target[1][0]:.6f}" in str(fix)
+    assert f"  {target[0][0]:.6f}, {target[1][0]:.6f}" in str(fix)
     assert "<td>&lt;b&gt;$fox_$</td>" in fix._repr_html_()
     axes = fix.plot(Figure().subplots())
     axes.figure.canvas.draw()

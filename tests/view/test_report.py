@@ -11,8 +11,9 @@ from doakit.study import sweep
 from doakit.study.intervals import Interval
 from doakit.view import wording
 from doakit.view.figure import new_figure
-from doakit.view.report import Table, write_report
+from doakit.view.report import write_report
 from doakit.view.sweep import plot_sweep, sweep_sections
+from doakit.view.table import Table
 
 
 class Page(HTMLParser):

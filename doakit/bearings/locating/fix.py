@@ -1,6 +1,5 @@
-"""A transmitter's position, as Python, JSON, a table and a plot have it."""
+"""A transmitter's position, as Python, JSON and tables have it."""
 
-import html
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,12 +9,13 @@ from doakit.bearings.locating.lines import Chart, Lines
 from doakit.bearings.locating.uncertainty import CHI2_95
 from doakit.files.units import format_frequency
 from doakit.notices import kind_of
+from doakit.shown import Shown
 
 _DRAWN_LINES = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Fix:
+class Fix(Shown):
     """Where a transmitter is.
 
     Attributes:
@@ -37,6 +37,8 @@ class Fix:
     others: tuple["Fix", ...] = field(default=(), repr=False)
     name: str = ""
     frequency: float | None = None
+
+    _view = "fix"
 
     @property
     def latitude(self) -> float:
@@ -102,44 +104,6 @@ class Fix:
             "bearings": f"{self.used} of {self.total}",
             "scatter": f"{self.scatter:.1f}°",
         }
-
-    def _rows(self) -> list[tuple[str, str]]:
-        return [*(row for row in self.cells().items() if row[1]), *(("warning", text) for text in self.warnings)]
-
-    def __str__(self) -> str:
-        return "\n".join(f"{heading:<12} {text}" for heading, text in self._rows())
-
-    def _repr_html_(self) -> str:
-        rows = (f"<tr><th>{heading}</th><td>{html.escape(text)}</td></tr>" for heading, text in self._rows())
-        return f"<table>{''.join(rows)}</table>"
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the stations, their bearings and the 95% ellipse, in metres from the fix, and return the axes."""
-        if ax is None:
-            from matplotlib import pyplot
-
-            ax = pyplot.subplots(layout="constrained")[1]
-        for number, fix in enumerate((self, *self.others)):
-            fix._draw(ax, self.chart, f"C{number}")
-        ax.set(xlabel="east of the fix, m", ylabel="north of the fix, m")
-        ax.set_aspect("equal", adjustable="datalim")
-        ax.legend(fontsize="small")
-        return ax
-
-    def _draw(self, ax: Any, chart: Chart, colour: str) -> None:
-        def east_north(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            moved = chart.points(*self.chart.coordinates(points.ravel()))[0].reshape(points.shape)
-            return moved.imag, moved.real
-
-        starts, ends = self.some_lines()
-        ax.plot(
-            *east_north(np.array([starts, ends])), color=colour, lw=0.6, alpha=min(0.8, 0.1 + 5 / max(len(ends), 1))
-        )
-        ax.plot(*east_north(starts), ".", color="0.3", ms=4)
-        if self.has_range:
-            ax.plot(*east_north(self.outline()), color="black", lw=1)
-        label = ": ".join(filter(None, [self.label, self.cells()["95% ellipse"]])).replace("$", r"\$")
-        ax.plot(*east_north(np.zeros(1)), "X", color=colour, mec="black", mew=0.6, label=f" {label}")
 
 
 def _length(metres: float) -> str:
