@@ -42,7 +42,7 @@ CASES = {
     "no source": (lambda: estimate(simulate(LINE)), "No source found"),
     "elevation": (lambda: estimate(from_above(), elevation=True), "elevation (°)  std (°)"),
     "map": (lambda: estimate(from_above(), elevation=True, spectrum=True), "40.0/-30.0"),
-    "batch": (lambda: Estimator(LINE, "music", 2).batch([frame().samples] * 50), "-20.00, 10.00"),
+    "batch": (lambda: Estimator(LINE, "music", 2).batch([frame().samples] * 50), "-20.000, 10.000"),
     "signals": (signals, "2 signals"),
     "signal": (lambda: signals()[0], "-40.0"),
     "no signal": (lambda: doakit.find_signals(simulate(LINE, samples=4096, sample_rate=1e6)), "No signal"),

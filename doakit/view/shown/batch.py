@@ -15,7 +15,7 @@ _MOST_LISTED = 10
 
 def summary(batch: BatchResult) -> Summary:
     def angles(values: np.ndarray, found: np.ndarray) -> str:
-        return ", ".join(f"{value:z.2f}" for value in values[found]) or "none"
+        return ", ".join(f"{value:z.3f}" for value in values[found]) or "none"
 
     columns = {"azimuth (°)": batch.azimuth, "std (°)": batch.std}
     if np.nan_to_num(batch.elevation_std).any():

@@ -73,7 +73,5 @@ def _draw_sources(result: Result, axis: "Axes") -> None:
         axis.set(ylabel="Power (dB)", ylim=(known.min() - 20, known.max() + 5))
     axis.errorbar(result.azimuth, height, bars, reach_95(result.std), "o", capsize=4)
     axis.set(xlabel="Azimuth (°)", xlim=(result.azimuth.min(initial=low), result.azimuth.max(initial=high)))
-    axis.set_title(
-        literal(f"Sources by {result.method}, with 95% intervals. For a spectrum, estimate with spectrum=True."),
-        fontsize="medium",
-    )
+    found = "Sources with 95% intervals" if len(result.azimuth) else "No source found"
+    axis.set_title(literal(f"{found}, by {result.method}\nFor a spectrum, give spectrum=True"), fontsize="medium")
