@@ -99,15 +99,16 @@ def run(
 
 
 def show(comparison: "Comparison", json: bool = False) -> None:
-    from doakit.view.comparison import comparison_table, conclusion, terms
+    from doakit.view.comparison import comparison_table, conclusions, terms
 
     for warning in comparison.warnings:
         warn(warning)
     if json:
         print_json(comparison.to_dict())
     else:
-        print_paragraph(conclusion(comparison))
-        print()
+        for paragraph in conclusions(comparison):
+            print_paragraph(paragraph)
+            print()
         print_figures(comparison_table(comparison), terms(comparison))
 
 

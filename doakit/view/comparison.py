@@ -8,7 +8,7 @@ import numpy as np
 
 from doakit.study.comparison import Comparison, Entry
 from doakit.study.intervals import Interval
-from doakit.view.report import Table
+from doakit.view.table import Table
 from doakit.view.wording import MISSING, degrees, digits, duration, percent, saved, sector
 
 if TYPE_CHECKING:
@@ -57,10 +57,10 @@ def comparison_table(comparison: Comparison) -> Table:
     return Table(["", *(entry.label for entry in entries)], [cells for cells in rows if set(cells[1:]) != {MISSING}])
 
 
-def conclusion(comparison: Comparison) -> str:
-    """For each smaller array, what it saves and what it costs, in words."""
+def conclusions(comparison: Comparison) -> list[str]:
+    """For each smaller array, a paragraph on what it saves and what it costs."""
     full, *others = comparison.entries
-    return " ".join(f"{entry.label} {_saves(entry, full)} {_costs(entry, full)}" for entry in others)
+    return [f'The array "{entry.label}" {_saves(entry, full)} {_costs(entry, full)}' for entry in others]
 
 
 def _saves(entry: Entry, full: Entry) -> str:
@@ -158,7 +158,7 @@ def plot_beams(comparison: Comparison) -> "Figure":
 
 def comparison_section(comparison: Comparison) -> list["str | Table | Figure"]:
     return [
-        conclusion(comparison),
+        *conclusions(comparison),
         comparison_table(comparison),
         terms(comparison),
         *(f"Warning: {warning}" for warning in comparison.warnings),

@@ -7,7 +7,7 @@ import numpy as np
 
 from doakit.files.designs import CODES, feed_settings
 from doakit.synth import Design, Runs
-from doakit.view.report import Table
+from doakit.view.table import Table
 
 _DEPTH, _DEEPEST = "z.1f", -200  # dB; what lies lower is rounding error
 _LISTED = 12

@@ -68,6 +68,7 @@ function samplesOf(spectrum) {
 }
 
 function drawSpectrum(spectrum, sources) {
+  if (spectrum) byId("drawn").textContent = spectrum.label;
   PLOT.right = byId("spectrum").clientWidth - 20;
   const floor = spectrum ? floorOf(spectrum) : -40;
   const x = scale(...range, PLOT.left, PLOT.right);

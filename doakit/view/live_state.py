@@ -26,7 +26,8 @@ def drawn_spectrum(spectrum: Spectrum | None, points: int = _SPECTRUM_POINTS) ->
         return None
     firsts = np.unique(np.linspace(0, len(spectrum.level), points, endpoint=False).astype(int))
     levels = np.maximum.reduceat(spectrum.level, firsts).round(1).tolist()
-    return {"from": float(spectrum.azimuth[0]), "to": float(spectrum.azimuth[-1]), "level": levels}
+    ends = {"from": float(spectrum.azimuth[0]), "to": float(spectrum.azimuth[-1])}
+    return ends | {"level": levels, "label": spectrum.label}
 
 
 class LiveState:

@@ -61,6 +61,7 @@ def test_the_page_shows_a_live_stream(rendered):
     assert shown == pytest.approx([-20, 25], abs=0.5)
     left = [float(x) for x in re.findall(r'd="M0 0L(-?[\d.]+),[^"]*" class="bearing"', part(dom, "polar"))]
     assert sorted(left) == pytest.approx([-65.5, 53.0], abs=1.5)  # −155 sin(azimuth): positive angles are to the left
+    assert "Quality of the fit as one source moves" in dom
     assert len(re.search(r'points="([^"]*)"', part(dom, "spectrum"))[1].split()) > 100
     assert part(dom, "history").count('class="track"') >= 2
     assert part(dom, "levels").count("<meter") == 4

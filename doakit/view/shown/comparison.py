@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from doakit.study import Comparison
-from doakit.view.comparison import comparison_table, conclusion, terms
+from doakit.view.comparison import comparison_table, conclusions, terms
 from doakit.view.table import Summary, warned
 from doakit.view.wording import degrees
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def summary(comparison: Comparison) -> Summary:
-    return [conclusion(comparison), comparison_table(comparison), terms(comparison), *warned(comparison.warnings)]
+    return [*conclusions(comparison), comparison_table(comparison), terms(comparison), *warned(comparison.warnings)]
 
 
 def draw(comparison: Comparison, axis: "Axes") -> None:
