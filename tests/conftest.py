@@ -12,6 +12,8 @@ from doakit.cli.main import main
 settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("seeded")
 
+os.environ["MPLBACKEND"] = "agg"  # examples that use pyplot open no window
+
 ROOT = Path(__file__).parent.parent
 
 

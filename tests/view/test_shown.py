@@ -66,7 +66,6 @@ def test_a_value_has_a_short_table_and_a_plot(make, expected):
 
 
 def test_without_axes_the_plot_is_one_that_pyplot_shows():
-    pyplot.switch_backend("agg")
     axis = LINE.plot()
     assert axis.figure is pyplot.gcf()
     pyplot.close(axis.figure)
