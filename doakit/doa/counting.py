@@ -21,7 +21,7 @@ from doakit.doa.fitting import (
     freedom,
     no_waves,
 )
-from doakit.doa.noise import CLEAR_ALONE, clear_signals, is_diffuse, signals_over_noise
+from doakit.doa.noise import CLEAR_ALONE, clear_signals, is_diffuse, over_distortion, signals_over_noise
 from doakit.doa.search import Search
 from doakit.doa.subspace import Eigensystem, too_few
 from doakit.notices import Notice
@@ -86,7 +86,7 @@ def fewest_waves(search: Search, data: Eigensystem) -> tuple[Fit, Eigensystem]:
 
 def search_waves(search: Search, data: Eigensystem) -> tuple[Fit, Eigensystem]:
     """The same where a first fit does not settle it."""
-    signal = SignalSubspace.of(search, data, data.vectors.shape[1])
+    signal = SignalSubspace.of(search, data, over_distortion(data))
     if too_few(search.size, data.snapshots):
         # There may be more signals than snapshots, and then no eigenvalue shows the noise.
         fits = [_add_waves(search, data, SignalSubspace.without_noise(data), 0)]

@@ -16,6 +16,8 @@ from doakit.response import plane_wave
 
 CLEAR = 4.0  # times the noise: no error in the model of the noise makes such an eigenvalue
 
+DISTORTED = 1.25  # times the noise: a strong signal's quantisation and distortion may raise an eigenvalue so far
+
 _RIVAL = 4.6  # a fit is a rival while it is at least a hundredth as likely as the best
 _DIFFUSE = 0.3  # share of every eigenvector that point sources leave unexplained in a diffuse field
 _FAINT = 4.0  # ratio within which such a field's eigenvalues lie of the noise, and of each other
@@ -106,7 +108,8 @@ def is_settled(search: Search, figures: Any, sources: int | None) -> Any:
     clean = (excess <= CLEAN) & ((spare >= 2) | ((last > CLEAR) & search.is_uniform))
     imperfect = (residual * search.size < PLAUSIBLE_ERROR) & (further < _PROMISING) & (spare >= 2)
     imperfect &= _has_distinct_lobes(search)  # or the wrong one of two would pass for an error
-    return ((least_weight > _WELL_DETERMINED) & (clean | imperfect)) | ((rank == 0) & (sources is None))
+    distinct = (least_weight > _WELL_DETERMINED) & ((rank == 1) | (last > DISTORTED))
+    return (distinct & (clean | imperfect)) | ((rank == 0) & (sources is None))
 
 
 def takes_first_fits(search: Search, snapshots: int) -> bool:

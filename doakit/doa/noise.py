@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from doakit.array import Array
-from doakit.doa.fitting import CLEAR
+from doakit.doa.fitting import CLEAR, DISTORTED
 from doakit.doa.search import Search
 from doakit.doa.subspace import Eigensystem, decompose, rank_of
 from doakit.errors import InputError
@@ -27,9 +27,18 @@ _LARGEST = 512  # elements up to which it is looked for; beyond, that would take
 _SINGULAR = 1e-10  # least eigenvalue over the largest, below which a recording of noise cannot be inverted
 
 
+def over_distortion(data: Eigensystem) -> int:
+    """The rank, less the eigenvalues that are both barely above the noise and far below the strongest."""
+    values, rank = data.values[0, : data.snapshots], rank_of(data.values, data.snapshots)
+    noise = values[rank:].mean()
+    faint = (values < DISTORTED * noise) & (values - noise < _DISPERSION * (values[0] - noise))
+    return min(int(np.sum(~faint[:rank])), data.vectors.shape[1])
+
+
 def signals_over_noise(data: Eigensystem, rank: int) -> tuple[Eigensystem, int]:
     """The data with the noise made equal, and how many of the `rank` eigenvalues above white noise are then signals."""
     data, rank = with_equal_noise(data, rank)
+    rank = min(rank, over_distortion(data))
     if rank > max(2, data.values.shape[1] // 3):  # the tail of noise that is not white passes for many signals
         rank = min(rank, _rank_over_uneven_noise(data.values[0, : data.snapshots]))
     return data, rank

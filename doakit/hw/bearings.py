@@ -77,8 +77,11 @@ def _warm_up(source: Source, route: Route, method: str) -> None:
         estimator = route.estimator(geometry.at(rig.carrier))
     else:  # the source will tell
         estimator = Route((), None, method=method).estimator(Array.linear(4))
-    for azimuths in ((), (10,), (-25, 20)):  # the number of sources decides which kernels run
-        scene = Scenario(array=estimator.array).replace(sources=[{"azimuth": azimuth} for azimuth in azimuths])
+    # The number of sources decides which kernels run, and so does a poor fit.
+    for azimuths, error in (((), 0), ((10,), 0), ((-25, 20), 0), ((-25, 20), 40)):
+        scene = Scenario(array=estimator.array).replace(
+            errors={"phase": error}, sources=[{"azimuth": azimuth} for azimuth in azimuths]
+        )
         samples = Simulator(scene).frame(1024).samples
         estimator(samples).to_dict()
         estimator(np.ascontiguousarray(samples), spectrum=True)

@@ -172,3 +172,10 @@ def test_an_echo_is_found_on_a_small_array_with_ordinary_errors(scenes, array):
         paths * np.exp(np.radians(3) * np.sqrt(2) * scenes.gaussian(len(paths), len(array), 1))
     )
     assert np.mean(counts(batch) == 2) > 0.85
+
+
+def test_coarse_quantisation_of_a_strong_source_makes_no_second_one(scenes):
+    """On an axis of symmetry, pairs of channels hold the same samples, and so the same rounding errors."""
+    array = Array.circular(5, 0.29)
+    x = np.round(3 * scenes.independent(array, [35], 0.01, 16_384, frames=(30,)))
+    assert (counts(Estimator(array).batch(x)) == 1).all()
