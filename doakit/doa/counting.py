@@ -159,7 +159,8 @@ def _likelier(search: Search, data: Eigensystem, signal: SignalSubspace, before:
     # Phases and amplitudes have variances of their own, and a further wave would disturb both.
     phase, amplitude = (np.maximum(part, noise / 2) for part in (before.residuals - before.ripples, before.ripples))
     misfit = 2 * np.sqrt(phase * amplitude) if known else before.residuals
-    if known == rank and not signal.few and before.residuals.max() > NOTICEABLE:
+    of_phases = (before.residuals > NOTICEABLE) & (before.ripples < before.residuals / 4)
+    if known == rank and not signal.few and of_phases.any():
         misfit = np.minimum(misfit, before.residuals * likely_cause(search, data, before.directions[None]).left)
     gain = left * np.log(np.maximum(misfit, noise) / np.maximum(after.residuals, noise)).sum()
 

@@ -9,7 +9,7 @@ import numpy as np
 from doakit.array import SAME_RESPONSE
 from doakit.doa.preprocess import average_backward, smooth
 from doakit.doa.search import Pseudospectrum, Search, beam_scan
-from doakit.doa.subspace import Eigensystem, decompose, thresholds, too_few
+from doakit.doa.subspace import Eigensystem, decompose, rank_of, thresholds, too_few
 from doakit.kernels.fit import CLEAN, first_fits, fit_waves
 from doakit.kernels.weights import weigh
 from doakit.response import plane_wave
@@ -28,7 +28,9 @@ _PROMISING = 8.0  # log likelihood ratio below which no search is large or small
 _DISTINCT = 0.85  # likeness of two lobes up to which the coarse grid ranks them rightly
 _TYPICAL_ERROR = 0.05**2  # share of a source's power that a calibrated array fails to explain
 
-_NOTHING = np.zeros(1)
+_MANY = 4  # signals from which MUSIC's peaks are a quicker start than adding the waves one by one
+
+_NOTHING, _NO_STARTS = np.zeros(1), np.empty((1, 0, 1))
 
 
 class SignalSubspace(NamedTuple):
@@ -94,7 +96,14 @@ def first_directions(search: Search, data: Eigensystem, sources: int | None) -> 
     """One wave for each signal in each frame of a stack, and the figures by which `is_settled` judges them."""
     limits, snapshots = thresholds(search.size, data.snapshots), float(data.snapshots)
     array = search.positions, search.gains, *_grid(search)
-    return first_fits(*array, data.values, data.vectors, limits, snapshots, search.error, sources or 0)
+    starts = _NO_STARTS
+    if (
+        search.size > _MANY
+        and not search.elevation
+        and (rank := sources or rank_of(data.values, data.snapshots)) >= _MANY
+    ):
+        starts = search.peaks(Pseudospectrum(np.ascontiguousarray(data.vectors[:, :rank]), "signal"), rank)
+    return first_fits(*array, data.values, data.vectors, limits, snapshots, search.error, sources or 0, starts)
 
 
 def is_settled(search: Search, figures: Any, sources: int | None) -> Any:
@@ -146,6 +155,11 @@ def best_fit(
     """The least weighted residual over all directions, or only from `start`, which offers some or all of them."""
     if not thorough:
         return _best_from(search, _padded(search, [] if start is None else [start], sources), vectors, weights, 0)
+    if search.is_uniform and 4 * sources <= search.size:
+        # So few waves on a filled line have one solution, which adding them one by one mostly finds.
+        fit = best_fit(search, data, vectors, weights, sources, start, thorough=False)
+        if fit.clean and weights[0] > _WELL_DETERMINED:
+            return fit
     if sources == len(vectors) > 1 and search.is_uniform:
         # Independent sources on a filled line have one solution, so a start that fits settles it.
         peaks = search.peaks(Pseudospectrum(vectors[None], "signal"), sources)

@@ -176,13 +176,14 @@ def first_fits(
     snapshots: float,
     error: float,
     sources: int,
+    starts: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each frame, one wave for each signal from a single start: directions (frames, K, C), and figures (6, frames).
 
     The figures are the rank; the cost over what noise would leave, in its standard deviations; the least weight; the
     greatest variance that noise does not explain; the last signal's eigenvalue over the noise; and the log likelihood
     ratio for one wave more. Where `sources` is given and the rank differs, only the rank is. Where the cost is well
-    above the noise's, the residuals take the place of the weights.
+    above the noise's, the residuals take the place of the weights. `starts` serve the frames whose rank is their K.
     """
     (frames, count, size), coordinates = vectors.shape, grid.shape[1]
     directions, figures = np.full((frames, count, coordinates), np.nan), np.zeros((6, frames))
@@ -194,7 +195,7 @@ def first_fits(
             continue
         signals, left = vectors[frame, :rank], max(size - rank - coordinates / 2, 0.5)
         figures[2, frame], figures[4, frame] = weights[rank - 1], values[frame, rank - 1] / noise
-        start = np.full((1, rank, coordinates), np.nan)
+        start = starts[frame : frame + 1] if starts.shape[1] == rank else np.full((1, rank, coordinates), np.nan)
         found, costs, residuals = fit_waves(positions, gains, grid, grid_units, bounds, start, signals, weights, 0)
         figures[1, frame] = (costs[0] - left * rank - 3) / math.sqrt(left * rank)
         if figures[1, frame] > CLEAN:

@@ -11,6 +11,7 @@ from doakit.array import Array
 from doakit.errors import InputError
 from doakit.frame import Frame
 from doakit.kernels.covariance import BELOW_NOISE, CLIPPED, FAINT, SILENT, covariances
+from doakit.kernels.eigen import eigen
 from doakit.notices import Notice, kind_of
 from doakit.observation import Observation
 from doakit.signals.independence import independent_snapshots, is_white
@@ -77,10 +78,12 @@ def _of_long_frame(x: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]
 
 
 def _spans_little(r: np.ndarray) -> bool:
-    if not 1e-25 < r.trace().real < 1e25:  # products must stay within the range of single precision
+    if (
+        not 1e-25 < r[0, 0].real < 1e25 or not np.isfinite(r).all()
+    ):  # products must stay within the range of single precision
         return False
-    values = np.linalg.eigvalsh(r)
-    return values[-1] < _SINGLE_SPAN * values[0]
+    values = eigen(r[None], 1, None)[0][0]
+    return values[0] < _SINGLE_SPAN * values[-1]
 
 
 def complementary(x: np.ndarray) -> np.ndarray:
