@@ -1,5 +1,6 @@
 """What the commands that read a source share: its opening, where its readings are saved, and a clean end."""
 
+import gc
 import signal
 import threading
 from collections import deque
@@ -123,10 +124,12 @@ def running_live(stop: Callable[[], None]) -> Iterator[None]:
 
     for number in before:
         signal.signal(number, handle)
+    gc.freeze()  # one collection through all that is loaded would hold the stream up for a tenth of a second
     try:
         with threadpool_limits(1, "blas"):
             yield
     finally:
+        gc.unfreeze()
         restore()
 
 

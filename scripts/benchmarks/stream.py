@@ -23,7 +23,7 @@ from doakit.sim import Scenario, Simulator
 
 TRUTH = (-20, 25)
 ARRAYS = {4: "ula:4:0.5", 5: "uca:5:0.35"}
-RATES = (2.4, 5, 10, 15, 20, 30, 40, 60, 80, 120)  # MS/s
+RATES = (2.4, 5, 7.5, 10, 15, 20, 30, 40, 60, 80, 120)  # MS/s
 MOST_BACKLOG = 0.1  # seconds by which sender or stream may be behind at the end of a run that counts as held
 
 
