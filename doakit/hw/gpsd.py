@@ -22,6 +22,7 @@ _SILENCE = 10.0  # seconds after which the connection is made anew
 _STALE = 2.5  # seconds for which a report holds. Most receivers send one a second.
 _KEPT = 600  # reports, for frames that wait in the queue
 _TURN = 3.0  # degrees that the course may have changed since it was reported
+_SWING = 10.0  # degrees of turn in half a frame, from which one signal may be found in two directions
 _SAME_FIX = 0.02  # seconds within which reports are parts of one fix, if they carry no time
 
 
@@ -107,6 +108,15 @@ class Gpsd(Thread):
         else:
             self._reports.append(new)
         self._fix_time = report.get("time")
+
+    def pose_during(self, when: float, seconds: float) -> Pose:
+        """For a frame of that length about `when`. It has no heading if the vehicle turned meanwhile."""
+        pose = self.pose(when)
+        if pose.heading is None:
+            return pose
+        ends = (self.pose(when + side * seconds / 2).heading for side in (-1, 1))
+        steady = all(end is not None and abs((end - pose.heading + 180) % 360 - 180) < _SWING for end in ends)
+        return pose if steady else pose._replace(heading=None)
 
     def pose(self, when: float) -> Pose:
         """At a Unix time. The heading is the vehicle's: from a compass if there is one, or else its steady course."""

@@ -51,10 +51,11 @@ class Navigator:
         )
 
     def _from_gpsd(self, gpsd: Gpsd, frame: Frame) -> Pose:
-        when = (frame.time or time()) - (frame.length / frame.sample_rate / 2 if frame.sample_rate else 0)
+        seconds = frame.length / frame.sample_rate if frame.sample_rate else 0.0
+        when = (frame.time or time()) - seconds / 2
         if abs(when - self._latest[0]) < _STEP:
             return self._latest[1]
-        pose = gpsd.pose(when)
+        pose = gpsd.pose_during(when, seconds)
         self._moved |= (pose.speed or 0) >= self._station.min_speed
         if pose.heading is not None:
             pose = pose._replace(heading=(pose.heading + self._station.mounting) % 360)

@@ -119,6 +119,15 @@ def test_reports_are_carried_forward_but_not_through_a_turn_or_for_long():
         assert gpsd.pose(110.5).heading == 33
 
 
+def test_a_frame_that_spans_a_corner_has_no_heading():
+    with closing(Gpsd("localhost", 2.0, print)) as gpsd:
+        for tenth in range(30):
+            tpv = {"class": "TPV", "mode": 3, "time": tenth, "lat": 0, "lon": 0, "speed": 20}
+            gpsd.take(json.dumps(tpv | {"track": 90 if tenth < 15 else 0}).encode(), 100 + tenth / 10)
+        headings = [gpsd.pose_during(when, 0.44).heading for when in (101.0, 101.3, 101.6, 102.0)]
+    assert headings == [90, None, None, 0]
+
+
 def test_a_scenario_drives_its_route():
     scenario = Scenario(
         array="uca:5:0.35",
