@@ -200,7 +200,8 @@ def first_fits(
         figures[1, frame] = (costs[0] - left * rank - 3) / math.sqrt(left * rank)
         if figures[1, frame] > CLEAN:
             for i in range(rank):
-                figures[3, frame] = max(figures[3, frame], residuals[0, 0, i] / left - 1 / weights[i])
+                by_chance = (1 + 2 / math.sqrt(left)) / weights[i]  # the noise's mean and two standard deviations
+                figures[3, frame] = max(figures[3, frame], residuals[0, 0, i] / left - by_chance)
                 weights[i] = min(weights[i], left / residuals[0, 0, i])
             if rank > 1:
                 found, costs, residuals = fit_waves(
