@@ -7,7 +7,7 @@ import numpy as np
 from doakit.array import Array
 from doakit.notices import Notice
 
-LEFT_OUT = Notice("dc-spike", "A DC spike at the centre frequency was left out. Its phases fit no direction.")
+LEFT_OUT = Notice("dc-spike", "A DC spike at the centre frequency was left out. It does not come from any direction.")
 SUSPECTED = Notice(
     "dc-spike",
     "The only signal is constant and fits no single direction. If it is the receiver's DC spike, the bearings mean "

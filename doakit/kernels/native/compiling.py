@@ -103,7 +103,9 @@ class _Cache(caching.FunctionCache):
             with suppress(OSError):
                 self.flush()
         if loaded is None:
-            _say("Compiling the estimator for this processor. That is done once, and can take a minute.")
+            _say(
+                "Compiling part of the estimator for this processor. It can take a minute, and is kept for later runs."
+            )
         return loaded
 
     def save_overload(self, signature: Any, data: Any) -> None:
