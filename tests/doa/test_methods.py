@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from doakit import Array, DoakitError, Estimator, Frame, estimate
-from doakit.doa import METHODS, angle_errors, bound, covariance
+from doakit.doa import METHODS, angle_errors, bound, covariance, fitting
+from doakit.sim import Scenario, Simulator
 
 LINE, CIRCLE = Array.linear(8), Array.circular(9, 0.5)
 FREE = Array([0, 0.55, 1.31, 2.07, 2.74, 3.62])
@@ -233,3 +234,11 @@ def test_a_large_panel_is_searched_in_pieces(scenes, monkeypatch, method, source
         scenes.independent(panel, [-31, 20], samples=48, elevation=25), panel, method, sources, elevation=True
     )
     assert (*result.azimuth, *result.elevation) == pytest.approx((-31, 20, 25, 25), abs=0.05)
+
+
+def test_noise_alone_does_not_send_frames_of_a_sparse_line_to_the_thorough_fit(monkeypatch):
+    array = Array([-2.75, -2.25, -1.75, -1.25, 0.25, 1.75, 2.25, 2.75])
+    frames = Simulator(Scenario(array=array, snr=0, sources=[-25, 10, 18])).batch(1000)
+    monkeypatch.setattr(fitting, "fit_waves", lambda *_: pytest.fail("The first fit was not accepted."))
+    found = Estimator(array, sources=3, search=(-75, 75)).batch(frames).azimuth
+    assert np.abs(found - [-25, 10, 18]).max() < 1.5
