@@ -9,6 +9,7 @@ from threading import Event, Thread
 from time import time
 from typing import Any, NamedTuple
 
+from doakit.array import wrap
 from doakit.errors import InputError
 from doakit.hw.address import parse_host
 from doakit.notices import Notice
@@ -115,7 +116,7 @@ class Gpsd(Thread):
         if pose.heading is None:
             return pose
         ends = (self.pose(when + side * seconds / 2).heading for side in (-1, 1))
-        steady = all(end is not None and abs((end - pose.heading + 180) % 360 - 180) < _SWING for end in ends)
+        steady = all(end is not None and abs(wrap(end - pose.heading)) < _SWING for end in ends)
         return pose if steady else pose._replace(heading=None)
 
     def pose(self, when: float) -> Pose:
@@ -144,7 +145,7 @@ def _course_at(when: float, nearest: list[_Report]) -> float | None:
     if len(nearest) < 2 or (span := nearest[1].heard - nearest[0].heard) == 0:
         return nearest[0].course
     first, second = (report.course or 0.0 for report in nearest[:2])
-    change = ((second - first + 180) % 360 - 180) * (when - nearest[0].heard) / span
+    change = float(wrap(second - first)) * (when - nearest[0].heard) / span
     return (first + change) % 360 if abs(change) <= _TURN else None
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from doakit.array import wrap
 from doakit.view.figure import literal
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ def draw_spectrum_map(axis: Axes, spectrum: "Spectrum", azimuth: ArrayLike, elev
     levels, middle = np.maximum(spectrum.level_2d.T, _DEEPEST), spectrum.azimuth.mean()
     mesh = axis.pcolormesh(spectrum.azimuth, spectrum.elevation, levels, shading="nearest", rasterized=True)
     axis.figure.colorbar(mesh, ax=axis, label="Level below peak (dB)")
-    in_view = (np.asarray(azimuth) - middle + 180) % 360 + middle - 180  # a search such as 90:270 runs past 180°
+    in_view = middle + wrap(np.asarray(azimuth) - middle)  # a search such as 90:270 runs past 180°
     axis.plot(in_view, elevation, "o", color="red", fillstyle="none", markersize=14)
     axis.set(xlabel="Azimuth (°)", ylabel="Elevation (°)")
     axis.set_title(literal(f"{spectrum.label}. The rings are the sources found."), fontsize="medium")
