@@ -9,6 +9,7 @@ import numpy as np
 from doakit.bearings.signal import Signal, decibels
 from doakit.bearings.tracks import Track
 from doakit.doa import Estimator, Result, Spectrum
+from doakit.doa.together import PER_SOURCE
 from doakit.frame import Frame
 from doakit.notices import kind_of
 from doakit.observation import Observation
@@ -16,7 +17,6 @@ from doakit.pose import Pose
 from doakit.signals.picture import Picture, power_spectrum
 
 _LEVEL_SAMPLES = 512
-_PER_SOURCE = ("azimuth", "elevation", "std", "elevation_std", "power", "aliases", "alias_elevation")
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,4 +131,4 @@ class Reading:
 
 
 def _no_result() -> dict[str, Any]:
-    return {key: [] for key in _PER_SOURCE} | dict.fromkeys(("noise", "method"))
+    return {key: [] for key in (*PER_SOURCE, "aliases", "alias_elevation")} | dict.fromkeys(("noise", "method"))

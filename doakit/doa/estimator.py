@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import lru_cache, partial
-from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -12,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from doakit.array import Array
-from doakit.coupling import coupling_matrix
 from doakit.doa.batch import estimate_chunk, gather
 from doakit.doa.methods import REGISTRY
 from doakit.doa.options import NAMES, Options
@@ -114,12 +112,7 @@ class Estimator:
                 return variant(self, **_FOR_SEEDS)(one)
             return (variant(self, **changes) if changes else self)(one, spectrum=spectrum)
 
-        array, coupling = observation.array, self._pipeline.options.coupling
-        if coupling is not None:
-            array = array.transformed(
-                coupling_matrix(array, coupling) if isinstance(coupling, str | Path) else coupling
-            )
-        return estimate_spread(observation, estimate, array, self.sources)
+        return estimate_spread(observation, estimate, self._pipeline.options.coupled(observation.array), self.sources)
 
     def from_covariance(self, r: ArrayLike, snapshots: int | None = None, *, spectrum: bool = False) -> Result:
         """Estimate from a Hermitian (channels, channels) matrix, the mean of x xᴴ over so many snapshots."""

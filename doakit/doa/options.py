@@ -7,6 +7,8 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
+from doakit.array import Array
+from doakit.coupling import coupling_matrix
 from doakit.doa.space import Range
 
 
@@ -26,6 +28,12 @@ class Options:
     grid: int | None = None
     threads: int = 1
     own: Mapping[str, Any] = field(default_factory=dict)
+
+    def coupled(self, array: Array) -> Array:
+        """The array with `coupling` in its response, at its own frequency."""
+        if (coupling := self.coupling) is None:
+            return array
+        return array.transformed(coupling_matrix(array, coupling) if isinstance(coupling, str | Path) else coupling)
 
     @classmethod
     def of(cls, **given: Any) -> Self:

@@ -1,13 +1,11 @@
 """The stages from observation to result: decompose, count and locate, assess."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from doakit.array import Array, within
-from doakit.coupling import coupling_matrix
 from doakit.doa import doubts, preprocess
 from doakit.doa.assessment import PLANE_WAVES
 from doakit.doa.causes import likely_cause
@@ -45,10 +43,8 @@ class Pipeline:
             raise InputError(f"{self.name} handles coherent sources in its own way. Smooth with music or esprit.")
         self.needs_rank = method.needs_rank and not averaged
 
-        if (coupling := options.coupling) is not None:
-            array = array.transformed(
-                coupling_matrix(array, coupling) if isinstance(coupling, str | Path) else coupling
-            )
+        if options.coupling is not None:
+            array = options.coupled(array)
             preprocess.check_invertible(array.response.matrix)
         self._whitener, self._noise_snapshots = None, np.inf
         if options.noise is not None:
